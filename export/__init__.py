@@ -1,0 +1,1 @@
+"""Training, ONNX graphs and fixed-point weight tables."""

@@ -1,0 +1,1 @@
+"""The radio link, the ground receiver and the reports."""
