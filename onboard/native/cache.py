@@ -1,0 +1,52 @@
+"""Where compiled programs are kept between runs. With nowhere to write, each run compiles."""
+
+import contextlib
+import hashlib
+import os
+from collections.abc import Iterator
+from importlib.metadata import version
+from pathlib import Path
+
+from onboard.native.host import processor
+from onboard.native.program import Program
+
+_HERE = Path(__file__).resolve().parent
+
+
+def _folders() -> Iterator[Path]:
+    """The places that Numba would use, in its order."""
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen) / "onboard"
+        return
+    yield _HERE / "__pycache__"
+    with contextlib.suppress(RuntimeError):  # no home folder
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "onboard"
+
+
+def _file_name(module_name: str, checked: bool) -> str:
+    conditions = repr((_HERE, version("numba"), version("llvmlite"), processor(), checked))
+    return f"{module_name}-{hashlib.sha256(conditions.encode()).hexdigest()[:16]}.program"
+
+
+def fetch(module_name: str, checked: bool) -> Program | None:
+    name = _file_name(module_name, checked)
+    for folder in _folders():
+        with contextlib.suppress(OSError):
+            program = Program.from_bytes((folder / name).read_bytes())
+            if program and program.is_current():
+                return program
+    return None
+
+
+def keep(module_name: str, checked: bool, program: Program) -> None:
+    name = _file_name(module_name, checked)
+    for folder in _folders():
+        partial = folder / f"{name}.{os.getpid()}"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            partial.write_bytes(program.to_bytes())
+            partial.replace(folder / name)
+            return
+        except OSError:
+            with contextlib.suppress(OSError):
+                partial.unlink()

@@ -1,0 +1,40 @@
+"""From unoptimised IR modules to one optimised module for a target machine."""
+
+import re
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import llvmlite.binding as llvm
+from llvmlite import ir
+
+from onboard.kernels.vector import define_dot_pairs
+
+_TARGET_LINES = re.compile(r"(?m)^target (triple|datalayout) = .*$")
+
+
+def link(modules: Iterable[str], exports: Collection[str], machine: Any) -> Any:
+    """Join the modules, hide all but the exports, and optimise for the machine."""
+    target = f'target triple = "{machine.triple}"\ntarget datalayout = "{machine.target_data}"\n'
+    spellings = ir.Module()
+    define_dot_pairs(spellings, machine.triple)
+    linked = llvm.parse_assembly(target)
+    for text in (str(spellings), *modules):
+        linked.link_in(llvm.parse_assembly(target + _TARGET_LINES.sub("", text)))
+    for value in (*linked.functions, *linked.global_variables):
+        if not value.is_declaration and value.name not in exports:
+            value.linkage = "internal"
+    for function in linked.functions:
+        if not function.is_declaration:
+            function.add_function_attribute("nounwind")  # or ARM objects would need the C++ unwinder
+    linked.verify()
+    tuning = llvm.create_pipeline_tuning_options(speed_level=3)
+    tuning.loop_vectorization = True
+    passes = llvm.create_pass_builder(machine, tuning)
+    passes.getModulePassManager().run(linked, passes)
+    return linked
+
+
+def foreign_symbols(module: Any) -> list[str]:
+    """What a linked module needs from outside, apart from LLVM's own intrinsics."""
+    needed = (value.name for value in (*module.functions, *module.global_variables) if value.is_declaration)
+    return sorted(name for name in needed if not name.startswith("llvm."))

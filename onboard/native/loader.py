@@ -1,0 +1,101 @@
+"""Loads a module's program into this process, compiling it first if no cache has it."""
+
+import ctypes
+import logging
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import llvmlite.binding as llvm
+import numpy as np
+from numpy.typing import NDArray
+
+from onboard.errors import LimitError, SetupError
+from onboard.native import cache
+from onboard.native.host import host_machine
+from onboard.native.program import FAULT, INTEGER, Program
+
+_ALIGNMENT = 64
+
+_log = logging.getLogger("onboard")
+_lock = threading.Lock()
+_loaded: dict[tuple[str, bool], "Library"] = {}
+
+
+class Library:
+    """The entry points of one program, as attributes. Pass a pointer as an integer: see `address`."""
+
+    def __init__(self, program: Program, checked: bool) -> None:
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), host_machine())
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(program.code))
+        self._engine.finalize_object()
+        for name, codes in program.signatures.items():
+            parameters = (ctypes.c_int64 if code == INTEGER else ctypes.c_void_p for code in codes)
+            function = ctypes.CFUNCTYPE(ctypes.c_int64, *parameters)(self._engine.get_function_address(name))
+            setattr(self, name, _raising(function, name) if checked else function)
+
+    def __getattr__(self, name: str) -> Callable[..., int]:
+        raise AttributeError(f"the program exports no {name}")
+
+
+def _raising(function: Callable[..., int], name: str) -> Callable[..., int]:
+    def call(*args: Any) -> int:
+        result = function(*args)
+        if result == FAULT:
+            raise IndexError(f"an index was out of bounds in the kernel {name}")
+        return result
+
+    return call
+
+
+def run_compiler(module_name: str, form: str = "program") -> bytes:
+    """The compiler process's output: the program, or its `ir` or `assembly`."""
+    command = [sys.executable, "-P", "-m", "onboard.native.compiler", module_name, "--emit", form]
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path), "NUMBA_DISABLE_JIT": "0"}
+    try:
+        done = subprocess.run(command, env=environment, stdin=subprocess.DEVNULL, capture_output=True, check=False)
+    except OSError as error:
+        raise SetupError(f"cannot start {sys.executable} to compile the kernels: {error}") from error
+    if done.returncode:
+        lines = done.stderr.decode(errors="replace").strip().splitlines()
+        failure = SetupError(f"{module_name} does not compile: {lines[-1] if lines else f'status {done.returncode}'}")
+        failure.add_note("\n".join(lines))
+        raise failure
+    return done.stdout
+
+
+def _build(module_name: str, checked: bool) -> Program:
+    _log.warning("Compiling %s for this processor; later runs use the cached code.", module_name)
+    program = Program.from_bytes(run_compiler(module_name))
+    if program is None:
+        raise SetupError(f"the compiler's output for {module_name} is damaged; does a start-up hook print to stdout?")
+    cache.keep(module_name, checked, program)
+    return program
+
+
+def load(module_name: str) -> Library:
+    """The module's `EXPORTS`. With NUMBA_BOUNDSCHECK=1 in the environment, a stray index raises IndexError."""
+    checked = os.environ.get("NUMBA_BOUNDSCHECK", "0") not in ("", "0")
+    with _lock:
+        if (module_name, checked) not in _loaded:
+            program = cache.fetch(module_name, checked) or _build(module_name, checked)
+            _loaded[module_name, checked] = Library(program, checked)
+        return _loaded[module_name, checked]
+
+
+def address(array: NDArray[Any]) -> int:
+    """The address of a contiguous array, which the caller keeps alive."""
+    return int(array.ctypes.data)
+
+
+def aligned_buffer(size: int) -> NDArray[np.uint8]:
+    """Bytes that start on a cache line, as an arena should."""
+    try:
+        buffer = np.empty(size + _ALIGNMENT, np.uint8)
+    except MemoryError:
+        raise LimitError(f"this machine cannot give {size:,} bytes; use fewer columns, bands or threads") from None
+    start = -address(buffer) % _ALIGNMENT
+    return buffer[start : start + size]

@@ -1,0 +1,143 @@
+"""The header of a stream."""
+
+import json
+import zlib
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from onboard.errors import OptionError, StreamError
+from onboard.stream import layout
+
+_MAX_METADATA_TEXT = 16 << 20  # bytes, inflated
+_RAW_DEFLATE = -15
+NO_MODEL = bytes(8)
+
+
+@dataclass(frozen=True)
+class Header:
+    codec: int
+    width: int
+    height: int  # 0 if it was not known
+    bands: int
+    dtype: np.dtype[Any]  # of the coded samples
+    bit_depth: int
+    tile_width: int
+    nodata: int | None = None
+    masked: bool = False
+    flat: bool = False
+    model: bytes = NO_MODEL
+    parameters: tuple[int, ...] = (0,) * layout.PARAMETERS  # the codec's own
+    metadata: dict[str, Any] = field(default_factory=dict)  # the user's
+    scaling: dict[str, Any] = field(default_factory=dict)  # from the coded samples back to floats; see onboard.scaling
+
+    @property
+    def tiles(self) -> int:
+        return -(-self.width // self.tile_width)
+
+    @property
+    def sample_range(self) -> tuple[int, int]:
+        low = -(1 << self.bit_depth - 1) if self.dtype.kind == "i" else 0
+        return low, low + (1 << self.bit_depth) - 1
+
+    def columns(self, tile: int) -> range:
+        return range(tile * self.tile_width, min((tile + 1) * self.tile_width, self.width))
+
+    def to_bytes(self) -> bytes:
+        flags = (
+            layout.SIGNED * (self.dtype.kind == "i")
+            | layout.TWO_BYTES * (self.dtype.itemsize == 2)
+            | layout.HAS_NODATA * (self.nodata is not None)
+            | layout.HAS_MASK * self.masked
+            | layout.FLAT * self.flat
+        )
+        notes = _deflate([self.metadata, self.scaling]) if self.metadata or self.scaling else b""
+        geometry = (self.width, self.height, self.bands, self.tile_width, self.nodata or 0)
+        identity = (layout.MAGIC, layout.VERSION, self.codec, self.bit_depth, flags)
+        body = (
+            np.array((*identity, *geometry, self.model, self.parameters, len(notes)), layout.HEADER).tobytes() + notes
+        )
+        return body + zlib.crc32(body).to_bytes(layout.CRC_BYTES, "little")
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Header":
+        """The header at the start of data."""
+        size = header_size(data)
+        if size is None or len(data) < size:
+            raise StreamError("the stream ends inside its header; get a whole copy")
+        if zlib.crc32(data[: size - layout.CRC_BYTES]) != int.from_bytes(
+            data[size - layout.CRC_BYTES : size], "little"
+        ):
+            raise StreamError("the stream's header is damaged (its CRC is wrong); get another copy")
+        fields = np.frombuffer(data, layout.HEADER, 1)[0]
+        flags = int(fields["flags"])
+        metadata, scaling = _inflate(data[layout.HEADER_BYTES : size - layout.CRC_BYTES])
+        header = cls(
+            **{name: fields[name].item() for name in ("codec", "width", "height", "bands", "bit_depth", "tile_width")},
+            dtype=np.dtype(("i" if flags & layout.SIGNED else "u") + ("2" if flags & layout.TWO_BYTES else "1")),
+            nodata=int(fields["nodata"]) if flags & layout.HAS_NODATA else None,
+            masked=bool(flags & layout.HAS_MASK),
+            flat=bool(flags & layout.FLAT),
+            model=bytes(fields["model"]),
+            parameters=tuple(fields["parameters"].tolist()),
+            metadata=metadata,
+            scaling=scaling,
+        )
+        _check_range("flags", flags, 0, layout.KNOWN_FLAGS)
+        header._check()
+        return header
+
+    def _check(self) -> None:
+        _check_range("width", self.width, 1, layout.MAX_WIDTH)
+        _check_range("height", self.height, 0, layout.MAX_HEIGHT)
+        _check_range("band count", self.bands, 1, 1 if self.flat else layout.MAX_BANDS)
+        _check_range("bit depth", self.bit_depth, layout.MIN_BIT_DEPTH, 8 * self.dtype.itemsize)
+        if self.tile_width == 0 or self.tile_width % layout.TILE_QUANTUM:
+            raise StreamError(f"the header's tile width, {self.tile_width}, is no multiple of {layout.TILE_QUANTUM}")
+        if self.nodata is not None:
+            _check_range("nodata", self.nodata, int(np.iinfo(self.dtype).min), int(np.iinfo(self.dtype).max))
+
+
+def header_size(data: bytes | bytearray) -> int | None:
+    """The length of the header that data begins, or None if too little of it has come to tell."""
+    if not layout.MAGIC.startswith(data[: len(layout.MAGIC)]):
+        raise StreamError("this is not an Onboard stream: it does not begin with the .obc magic number")
+    if len(data) > len(layout.MAGIC) and (version := data[len(layout.MAGIC)]) != layout.VERSION:
+        raise StreamError(
+            f"the stream has format version {version}, and this Onboard reads version {layout.VERSION}; "
+            + ("upgrade Onboard" if version > layout.VERSION else "its header is damaged")
+        )
+    if len(data) < layout.HEADER_BYTES:
+        return None
+    notes = int(np.frombuffer(bytes(data[: layout.HEADER_BYTES]), layout.HEADER)[0]["metadata_bytes"])
+    _check_range("metadata length", notes, 0, layout.MAX_METADATA_BYTES)
+    return layout.HEADER_BYTES + notes + layout.CRC_BYTES
+
+
+def _check_range(name: str, value: int, low: int, high: int) -> None:
+    if not low <= value <= high:
+        raise StreamError(f"the header's {name} is {value}, outside {low} to {high}; the stream is damaged")
+
+
+def _deflate(notes: list[dict[str, Any]]) -> bytes:
+    try:
+        text = json.dumps(notes, separators=(",", ":")).encode()
+    except (TypeError, ValueError) as error:
+        raise OptionError(f"metadata must hold only what JSON can: {error}") from None
+    packed = zlib.compress(text, 9, _RAW_DEFLATE)
+    if len(packed) > layout.MAX_METADATA_BYTES or len(text) > _MAX_METADATA_TEXT:
+        raise OptionError(f"the metadata takes {len(text):,} bytes; at most 16 MiB, or 1 MiB compressed, fit a header")
+    return packed
+
+
+def _inflate(packed: bytes) -> tuple[dict[str, Any], dict[str, Any]]:
+    if not packed:
+        return {}, {}
+    try:
+        metadata, scaling = json.loads(zlib.decompressobj(_RAW_DEFLATE).decompress(packed, _MAX_METADATA_TEXT))
+    except (zlib.error, ValueError, TypeError, RecursionError):
+        metadata = scaling = None
+    if not (isinstance(metadata, dict) and isinstance(scaling, dict)):
+        raise StreamError("the header's metadata cannot be read; the stream is damaged")
+    return metadata, scaling
