@@ -1,0 +1,65 @@
+"""NumPy's .npy files."""
+
+import io
+from contextlib import AbstractContextManager
+from pathlib import Path
+from tokenize import TokenError
+
+import numpy as np
+from numpy.lib import format as npy_format
+
+from onboard.errors import InputError
+from onboard.rasters.flat import AXES, Storage, open_flat
+from onboard.rasters.raster import Layout, Raster
+from onboard.rasters.sink import Sink, flat_sink
+
+MAGIC = npy_format.MAGIC_PREFIX
+_FEW_BANDS = 16
+
+
+def open_npy(path: Path, interleave: str | None) -> AbstractContextManager[Raster]:
+    """Open an array of (height, width) or (height, width, bands); `interleave` names another order of the axes."""
+    with path.open("rb") as file:
+        try:
+            is_first_version = npy_format.read_magic(file) == (1, 0)
+            read_header = npy_format.read_array_header_1_0 if is_first_version else npy_format.read_array_header_2_0
+            shape, fortran, stored = read_header(file)
+        except (ValueError, SyntaxError, TokenError) as error:
+            raise InputError(f"{path} has a damaged .npy header; save the array again with numpy.save") from error
+        offset = file.tell()
+    if len(shape) not in (2, 3) or min(shape) < 1 or stored.kind not in "buif":
+        raise InputError(
+            f"{path} holds a {stored} array of shape {shape}; "
+            "save real numbers shaped (height, width) or (height, width, bands)"
+        )
+    if len(shape) == 3 and interleave is None and shape[0] <= _FEW_BANDS < min(shape[1:]):
+        raise InputError(
+            f"{path} has shape {shape}, which looks bands-first; "
+            "give --interleave bsq if it is, or --interleave bip if it is (height, width, bands)"
+        )
+    axes = AXES[interleave or "bip"] if len(shape) == 3 else "yx"
+    sizes = dict(zip(axes, shape, strict=True))
+    bands = sizes.get("b", 1)
+    stored = np.dtype(np.uint8) if stored.kind == "b" else stored
+    metadata = {} if axes == _usual_axes(bands) else {"npy": axes}
+    layout = Layout(sizes["x"], sizes["y"], bands, stored.newbyteorder("="), metadata=metadata)
+    return open_flat(path, layout, Storage(stored, _with_bands(axes[::-1] if fortran else axes), offset))
+
+
+def npy_sink(path: Path, layout: Layout) -> AbstractContextManager[Sink]:
+    """Write an array of the source array's shape, or else (height, width[, bands])."""
+    axes = layout.metadata["npy"] if layout.metadata.get("npy") in AXES.values() else _usual_axes(layout.bands)
+    sizes = {"y": layout.height, "x": layout.width, "b": layout.bands}
+    header = io.BytesIO()
+    npy_format.write_array_header_1_0(
+        header, {"descr": layout.dtype.str, "fortran_order": False, "shape": tuple(sizes[axis] for axis in axes)}
+    )
+    return flat_sink(path, layout, Storage(layout.dtype, _with_bands(axes), header.tell()), header.getvalue())
+
+
+def _usual_axes(bands: int) -> str:
+    return "yx" if bands == 1 else "yxb"
+
+
+def _with_bands(axes: str) -> str:
+    return axes if "b" in axes else axes + "b"

@@ -1,0 +1,97 @@
+"""Where a writer's rows go: straight into a file, or through GDAL."""
+
+import errno
+import os
+import tempfile
+import warnings
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rasterio.windows import Window
+
+from onboard.errors import InputError
+from onboard.rasters.flat import Storage
+from onboard.rasters.gdal import GDAL_ERRORS, open_dataset, open_gdal, reason
+from onboard.rasters.metadata import write_metadata
+from onboard.rasters.raster import Layout, can_hold
+
+Sink = Callable[[int, np.ndarray], None]  # takes the top row's number and a window of (rows, width, bands)
+
+_HEADER_BYTES = 4096
+
+
+@contextmanager
+def flat_sink(path: Path, layout: Layout, storage: Storage, header: bytes = b"") -> Iterator[Sink]:
+    """Write bare samples, after a header."""
+    if "transform" in layout.metadata or "gcps" in layout.metadata:
+        warnings.warn(f"{path.name} has no place for the georeferencing; a .tif would keep it", stacklevel=2)
+    check_room(path.parent, layout.height * layout.row_bytes)
+    with path.open("wb") as file:
+        file.write(header)
+        yield partial(storage.write, file, layout)
+
+
+@contextmanager
+def gdal_sink(path: Path, layout: Layout, driver: str, **creation: Any) -> Iterator[Sink]:
+    """Write samples and metadata through GDAL, then read the samples back, since it may hide a failed write."""
+    check_room(path.parent, layout.height * layout.row_bytes)
+    nodata = layout.nodata if layout.nodata is not None and can_hold(layout.dtype, layout.nodata) else None
+    size = {"width": layout.width, "height": layout.height, "count": layout.bands}
+    checksum = 0
+
+    def write(top: int, window: np.ndarray) -> None:
+        nonlocal checksum
+        checksum = zlib.crc32(window.data, checksum)
+        dataset.write(window.transpose(2, 0, 1), window=Window(0, top, layout.width, len(window)))
+
+    with write_errors(), open_dataset(path, "w", driver=driver, dtype=layout.dtype, **size, **creation) as dataset:
+        if nodata is not None:
+            dataset.nodata = nodata
+        write_metadata(dataset, layout.metadata)
+        yield write
+    verify(path, checksum)
+
+
+@contextmanager
+def write_errors() -> Iterator[None]:
+    """Report GDAL's failure to write as the operating system's would be."""
+    try:
+        yield
+    except GDAL_ERRORS as error:
+        raise OSError(errno.EIO, f"writing failed ({reason(error)})") from error
+
+
+def check_room(folder: Path, size: int = 0) -> None:
+    """Raise the system's own error unless a file of this size fits; GDAL would print its own lines, or nothing."""
+    with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
+        probe.write(bytes(_HEADER_BYTES))
+        if hasattr(os, "posix_fallocate"):
+            try:
+                os.posix_fallocate(probe.fileno(), 0, size + size // 1000 + _HEADER_BYTES)
+            except OSError as error:
+                if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP):
+                    raise
+
+
+def checksum_of(path: Path) -> int:
+    checksum = 0
+    with open_gdal(path) as raster:
+        for window in raster.windows():
+            checksum = zlib.crc32(window.data, checksum)
+    return checksum
+
+
+def verify(path: Path, checksum: int) -> None:
+    """Make sure that a file holds the samples it was given, and that there was room for its side files."""
+    check_room(path.parent)
+    try:
+        intact = checksum_of(path) == checksum
+    except (InputError, *GDAL_ERRORS):
+        intact = False
+    if not intact:
+        raise OSError(errno.EIO, "what was written does not read back")
