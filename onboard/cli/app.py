@@ -1,0 +1,111 @@
+"""Assembles the subcommands, and turns whatever stops one into a line of text and an exit status."""
+
+import errno
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib import metadata
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+from onboard.cli import commands
+from onboard.cli.console import ExitStatus, note
+from onboard.errors import OnboardError
+
+PLUGIN_GROUP = "onboard.commands"
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command line, by default the process's own, and return its exit status."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    # No command multiplies large matrices through NumPy, and its idle BLAS threads would only take time and memory.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    with warnings.catch_warnings(), _orderly_termination():
+        warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
+        try:
+            status = build_app()(arguments or ["--help"], prog_name="onboard", standalone_mode=False)
+        except OnboardError as error:
+            return _fail(str(error))
+        except OSError as error:
+            return _fail(_describe(error))
+        except MemoryError:
+            return _fail("the machine ran out of memory; free some, or lower --threads")
+        except typer.Abort:
+            return 128 + signal.SIGINT
+        except Exception as error:
+            # Usage errors are Click's in older Typer releases and Typer's own in newer ones; both have this method.
+            if not hasattr(error, "format_message"):
+                raise
+            command = getattr(getattr(error, "ctx", None), "command_path", "onboard")
+            return _fail(f"{error.format_message().rstrip('.')}; see `{command} --help`")
+    return int(status) if isinstance(status, int) else ExitStatus.DONE
+
+
+def build_app() -> typer.Typer:
+    """The built-in subcommands, and those of every installed plugin: a function `register(app)`."""
+    app = typer.Typer(
+        add_completion=False, pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]}
+    )
+    app.callback()(_root)
+    commands.register(app)
+    for plugin in metadata.entry_points(group=PLUGIN_GROUP):
+        try:
+            plugin.load()(app)
+        except Exception as error:
+            note(f"warning: the commands of {plugin.name} are unavailable ({error}); reinstall its package")
+    return app
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print("onboard", metadata.version("onboard"))
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Image compression for satellites and drones, strip by strip in a fixed memory budget."""
+
+
+def _fail(message: str) -> int:
+    note(f"error: {message}")
+    return ExitStatus.BAD_INPUT
+
+
+def _describe(error: OSError) -> str:
+    remedy = {
+        errno.ENOSPC: "free some space, or write to another disk",
+        errno.EDQUOT: "free some space, or write to another disk",
+        errno.EFBIG: "raise the limit on file size, or write to another disk",
+        errno.EIO: "check the disk and its free space",
+        errno.ENOENT: "check the name and the folder",
+        errno.EACCES: "check the permissions",
+        errno.EROFS: "write to another disk",
+    }.get(error.errno or 0)
+    cause = f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error)
+    return f"{cause}; {remedy}" if remedy else cause
+
+
+@contextmanager
+def _orderly_termination() -> Iterator[None]:
+    """Unwind on SIGTERM as on Ctrl-C, so that temporary files are removed."""
+
+    def stop(number: int, _frame: Any) -> NoReturn:
+        raise SystemExit(128 + number)
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)

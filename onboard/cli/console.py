@@ -1,0 +1,71 @@
+"""What commands print: results on standard output, and all else on standard error."""
+
+import json
+import math
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from enum import IntEnum
+from typing import Any, TextIO
+
+__all__ = ["ExitStatus", "format_size", "note", "print_fields", "print_json", "progress_bar"]
+
+
+class ExitStatus(IntEnum):
+    DONE = 0
+    REQUIREMENT_FAILED = 1
+    BAD_INPUT = 2
+    GAPS = 3
+
+
+def note(message: str) -> None:
+    """One line on standard error."""
+    _print(" ".join(message.splitlines()), sys.stderr)
+
+
+def print_json(report: Mapping[str, Any], file: TextIO | None = None) -> None:
+    """Strictly valid JSON: NaN and infinity become null."""
+    _print(json.dumps(_finite(report), indent=2, default=str), file or sys.stdout)
+
+
+def print_fields(fields: Mapping[str, object], file: TextIO | None = None) -> None:
+    """Labels and values in two columns, leaving out those that are None."""
+    shown = {label: value for label, value in fields.items() if value is not None}
+    width = max(map(len, shown))
+    for label, value in shown.items():
+        _print(f"{label:<{width}}  {value}", file or sys.stdout)
+
+
+def format_size(size: int) -> str:
+    for unit, name in ((1 << 30, "GiB"), (1 << 20, "MiB"), (1 << 10, "KiB")):
+        if size >= unit:
+            return f"{size / unit:.1f} {name}"
+    return f"{size} bytes"
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """Yield a function that takes the work done and the work in all. It draws only on a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda done, total: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _print(text: str, file: TextIO) -> None:
+    """Print in any locale: file names and band names may hold what its encoding cannot."""
+    encoding = file.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), file=file)
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,172 @@
+"""Flags that several commands share, declared once.
+
+Each group is a dataclass. A command takes a group as one parameter, and `with_option_groups` spreads it into flags:
+
+    @app.command()
+    @with_option_groups
+    def shrink(images: Images, out: Path, source: InputOptions, coding: CodecOptions) -> None:
+        from onboard.files import encode_raster
+
+        with source.open(*images) as raster:
+            encode_raster(raster, out, **coding.keywords())
+"""
+
+import dataclasses
+import functools
+import inspect
+import json
+import re
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from onboard.errors import OptionError
+
+if TYPE_CHECKING:
+    from onboard.rasters import Raster
+
+__all__ = ["AsJson", "CodecOptions", "DecodeOptions", "Images", "InputOptions", "parse_size", "with_option_groups"]
+
+_SIZE = re.compile(r"\s*(\d+(?:\.\d*)?|\.\d+)\s*(?:([kmgt])(i?b|i)?|b)?\s*", re.IGNORECASE)
+# Arguments of encode_raster and Encoder that are not a codec's to take.
+_NOT_CODEC_OPTIONS = {
+    *("self", "raster", "out", "progress", "keep_metadata", "metadata", "value_range"),
+    *("width", "height", "bands", "dtype", "nodata", "bit_depth"),
+}
+
+
+def parse_size(text: str) -> int:
+    """Bytes from `4MiB` or `4M` (powers of 1,024), `4MB` (powers of 1,000) or a bare number."""
+    if not (found := _SIZE.fullmatch(str(text))):
+        raise typer.BadParameter(f"{text!r} is not a size; write it like 4MiB, 512KiB or 1000000")
+    number, prefix, unit = (part.lower() for part in found.groups(""))
+    return int(float(number) * (1000 if unit == "b" else 1024) ** " kmgt".index(prefix or " "))
+
+
+def _flag(panel: str, text: str, *names: str, **settings: Any) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel=panel, show_default=False, **settings)
+
+
+_input, _raw, _quality, _coding, _decoding = (
+    functools.partial(_flag, panel) for panel in ("Input", "Headerless input", "Quality", "Coding", "Decoding")
+)
+_THREADS_HELP = "Threads to use; 1 by default."
+
+Images = Annotated[
+    list[Path],
+    typer.Argument(metavar="IMAGE", help="An image, or one file a band; - is standard input.", show_default=False),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Report as JSON.")]
+
+
+@dataclass(frozen=True)
+class InputOptions:
+    """How to take an image file."""
+
+    nodata: Annotated[float | None, _input("The value that marks missing samples, in place of the file's.")] = None
+    bit_depth: Annotated[int | None, _input("The bits that the samples really use, such as 12.")] = None
+    width: Annotated[int | None, _raw("Columns.")] = None
+    height: Annotated[int | None, _raw("Rows; by default as many as the data holds.")] = None
+    bands: Annotated[int | None, _raw("Bands; 1 by default.")] = None
+    dtype: Annotated[str | None, _raw("uint8, u16le, u16be, s16le, float32...", metavar="TYPE")] = None
+    interleave: Annotated[str | None, _raw("bsq, bil or bip; also a .npy file's axes.", metavar="ORDER")] = None
+
+    def open(self, *paths: Path) -> AbstractContextManager["Raster"]:
+        """Open one file, or several as the bands of one raster."""
+        from onboard.rasters import RawFormat, open_raster
+
+        raw = RawFormat(self.width, self.height, self.bands, self.dtype, self.interleave and self.interleave.lower())
+        return open_raster(*paths, raw=raw, nodata=self.nodata, bit_depth=self.bit_depth)
+
+
+@dataclass(frozen=True)
+class CodecOptions:
+    """How to code it."""
+
+    step: Annotated[float | None, _quality("A constant quantiser step, in sample units.")] = None
+    rmse: Annotated[float | None, _quality("The most root-mean-square error, in sample units.")] = None
+    psnr: Annotated[float | None, _quality("The same target in dB, against the bit depth's peak.")] = None
+    bpp: Annotated[float | None, _quality("A hard cap on bits a pixel, all bands and headers together.")] = None
+    ratio: Annotated[float | None, _quality("The same cap as a compression ratio.")] = None
+    max_error: Annotated[float | None, _quality("No sample is off by more than this.")] = None
+    lossless: Annotated[bool, _quality("Every sample comes back exactly.", "--lossless")] = False
+    mask: Annotated[
+        Path | None, _quality("An image that is non-zero where the content matters little.", metavar="FILE")
+    ] = None
+    codec: Annotated[
+        str | None, _coding("pyramid by default; adaline for --lossless and --max-error.", metavar="NAME")
+    ] = None
+    option: Annotated[
+        list[str] | None, _coding("One of the codec's own options; repeatable.", metavar="NAME=VALUE")
+    ] = None
+    memory: Annotated[
+        int | None, _coding("The encoder's memory budget, such as 4MiB.", parser=parse_size, metavar="SIZE")
+    ] = None
+    threads: Annotated[int | None, _coding(_THREADS_HELP)] = None
+    model: Annotated[Path | None, _coding("Weight tables in place of the packaged ones.", metavar="FILE")] = None
+    no_metadata: Annotated[bool, _coding("Leave out georeferencing, band names and tags.", "--no-metadata")] = False
+
+    def keywords(self) -> dict[str, Any]:
+        """The keyword arguments of `onboard.files.encode_raster`."""
+        keywords = dict(vars(self))
+        keywords["keep_metadata"] = not keywords.pop("no_metadata")
+        for setting in keywords.pop("option") or ():
+            name, equals, value = (part.strip() for part in setting.partition("="))
+            name = name.replace("-", "_")
+            if not (name and equals and value):
+                raise OptionError(f"--option {setting} is incomplete; write it as NAME=VALUE")
+            if name in vars(self) or name in _NOT_CODEC_OPTIONS:
+                raise OptionError(f"{name} is not one of a codec's own options; see --help for its flag")
+            if name in keywords:
+                raise OptionError(f"--option sets {name} twice; give it once")
+            keywords[name] = _literal(value)
+        return keywords
+
+
+@dataclass(frozen=True)
+class DecodeOptions:
+    """How to decode a stream. The fields are keyword arguments of `onboard.files.decode_file`."""
+
+    threads: Annotated[int | None, _decoding(_THREADS_HELP)] = None
+    model: Annotated[Path | None, _decoding("The weight tables, if not packaged ones.", metavar="FILE")] = None
+    max_bytes: Annotated[
+        int | None,
+        _decoding("Raise the ceiling on what a header may ask for, such as 16GiB.", parser=parse_size, metavar="SIZE"),
+    ] = None
+
+
+def with_option_groups(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Show Typer each dataclass parameter of a command as its fields, and hand the command the dataclass."""
+    groups: dict[str, Any] = {}
+    parameters: list[inspect.Parameter] = []
+    for parameter in inspect.signature(command, eval_str=True).parameters.values():
+        if dataclasses.is_dataclass(parameter.annotation):
+            groups[parameter.name] = parameter.annotation
+            parameters += inspect.signature(groups[parameter.name], eval_str=True).parameters.values()
+        else:
+            parameters.append(parameter)
+
+    @functools.wraps(command)
+    def spread(**values: Any) -> Any:
+        gathered = {
+            name: group(**{field.name: values.pop(field.name) for field in dataclasses.fields(group)})
+            for name, group in groups.items()
+        }
+        return command(**values, **gathered)
+
+    signature = inspect.Signature([parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters])
+    spread.__signature__ = signature  # type: ignore[attr-defined]
+    spread.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return spread
+
+
+def _literal(text: str) -> Any:
+    """A number, true, false or a list as JSON writes them; anything else is a word."""
+    try:
+        return json.loads(text.lower() if text.lower() in ("true", "false") else text)
+    except ValueError:
+        return text

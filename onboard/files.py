@@ -1,0 +1,214 @@
+"""File to file, in memory that does not grow with the image's height: encode, decode, describe and compare."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import onboard
+from onboard.codecs import CODECS
+from onboard.errors import InputError, OptionError
+from onboard.inputs import seekable_input
+from onboard.metrics import Comparison, Metrics, measured, peak_of, span_of
+from onboard.output import StrPath, atomic_output
+from onboard.rasters import IMAGE_SUFFIXES, Layout, Raster, create_raster, open_raster
+from onboard.scaling import survey
+
+__all__ = ["Decoded", "Encoded", "Progress", "compare_rasters", "decode_file", "describe_file", "encode_raster"]
+
+Progress = Callable[[int, int], None]  # takes the rows done and the rows in all
+
+LOSSY_CODEC, EXACT_CODEC = "pyramid", "adaline"
+_CHUNK_BYTES = 1 << 18
+_QUALITY_OPTIONS = ("step", "rmse", "psnr", "bpp", "ratio", "max_error", "lossless")
+
+
+@dataclass(frozen=True)
+class Encoded:
+    codec: str
+    quality: str  # in words
+    size: int  # bytes
+    bpp: float
+    ratio: float  # against the samples at their bit depth
+    memory_bytes: int
+
+
+@dataclass(frozen=True)
+class Decoded:
+    info: "onboard.StreamInfo"
+    path: Path  # of the samples
+    gap_pixels: int
+
+    @property
+    def whole(self) -> bool:
+        """False if the image has gaps, or if rows may be missing below its last."""
+        return self.info.complete and not self.gap_pixels
+
+
+def encode_raster(
+    raster: Raster,
+    out: StrPath,
+    codec: str | None = None,
+    *,
+    mask: StrPath | None = None,
+    keep_metadata: bool = True,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Encoded:
+    """Write an open raster as a stream.
+
+    The options are `Encoder`'s, and `psnr`, `ratio` and `lossless`. `mask` is a one-band file, non-zero where the
+    content matters little. With no codec named, `lossless` and `max_error` choose adaline, and all else pyramid.
+    """
+    if Path(out).suffix.lower() in IMAGE_SUFFIXES:
+        raise InputError(f"the output {out} is named like an image; give the stream's name last, ending in .obc")
+    codec, options = _settle_options(raster, codec, options)
+    metadata = _metadata_to_send(raster, codec, options, keep_metadata)
+    if raster.has_mask:
+        warnings.warn(f"the mask band of {raster.files[0]} is not kept; only nodata and alpha are", stacklevel=2)
+
+    with ExitStack() as stack:
+        zones = None if mask is None else _check_mask(stack.enter_context(open_raster(mask)), raster)
+        inputs = raster.files + (zones.files if zones else ())
+        stream = stack.enter_context(stack.enter_context(atomic_output(out, inputs=inputs)).open("wb"))
+        encoder = onboard.Encoder(
+            raster.width,
+            raster.bands,
+            raster.dtype,
+            codec,
+            height=raster.height,
+            metadata=metadata,
+            value_range=None if peak_of(raster.dtype) else survey(raster.windows(), raster.nodata),
+            nodata=raster.nodata,
+            bit_depth=raster.bit_depth,
+            mask=True if zones else None,
+            **options,
+        )
+        for top, rows in _tracked(raster, progress):
+            stream.write(encoder.push(raster.read(top, rows), zones.read(top, rows)[..., 0] != 0 if zones else None))
+        stream.write(encoder.finish())
+        size = stream.tell()
+    bpp = 8 * size / (raster.width * raster.height)
+    return Encoded(codec, encoder.quality, size, bpp, _pixel_bits(raster) / bpp, encoder.memory_bytes)
+
+
+def decode_file(stream: StrPath, out: StrPath, *, progress: Progress | None = None, **options: Any) -> Decoded:
+    """Write a stream's image in the format that `out` names, with any gaps marked. The options are `Decoder`'s."""
+    with seekable_input(stream) as source:
+        info = onboard.info(_chunks(source))
+        if not info.height:
+            raise InputError(f"{stream} holds a header and no rows; get a whole copy")
+        decoder = onboard.Decoder(strict=False, **_given(options))
+        layout = Layout(
+            info.width, info.height, info.bands, np.dtype(info.dtype), info.nodata, info.bit_depth, info.metadata
+        )
+        with create_raster(out, layout, inputs=[source]) as writer:
+            for strip in decoder.read(_chunks(source)):
+                writer.write(strip.image, strip.valid)
+                if progress:
+                    progress(writer.rows_written, layout.height)
+    return Decoded(info, writer.path, writer.gap_pixels)
+
+
+def describe_file(stream: StrPath) -> "onboard.StreamInfo":
+    """What a stream file holds, without decoding it."""
+    with seekable_input(stream) as source:
+        return onboard.info(_chunks(source))
+
+
+def compare_rasters(reference: Raster, image: Raster, *, progress: Progress | None = None) -> Metrics:
+    """Measure a raster against its reference, leaving out nodata and the gaps of either."""
+    shapes = [f"{r.height} rows × {r.width} columns × {r.bands} bands" for r in (reference, image)]
+    if shapes[0] != shapes[1]:
+        raise InputError(
+            f"{reference.files[0]} has {shapes[0]} and {image.files[0]} has {shapes[1]}; compare images of one size"
+        )
+    comparison = Comparison(_peak(reference), nodata=image.nodata if reference.nodata is None else reference.nodata)
+    for span in _tracked(reference, progress):
+        samples = image.read(*span)
+        if None not in (reference.nodata, image.nodata) and reference.nodata != image.nodata:
+            samples = np.where(measured(samples, image.nodata), samples, np.nan)
+        comparison.add(reference.read(*span), samples, reference.valid(*span) & image.valid(*span))
+    return comparison.result()
+
+
+def _given(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _settle_options(raster: Raster, codec: str | None, options: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    """Choose the codec, and turn `lossless`, `psnr` and `ratio` into options that it takes."""
+    options = _given(options | {"lossless": options.get("lossless") or None})
+    asked = [name for name in _QUALITY_OPTIONS if name in options]
+    if len(asked) > 1 and {"psnr", "ratio", "lossless"} & set(asked):
+        raise OptionError(f"{asked[0]} and {asked[1]} both set the quality; give one of them")
+    codec = codec or (EXACT_CODEC if {"lossless", "max_error"} & set(asked) else LOSSY_CODEC)
+    if codec not in CODECS:
+        raise OptionError(f"there is no codec {codec!r}; choose from {', '.join(CODECS)}")
+
+    for name, native in (("lossless", "max_error"), ("psnr", "rmse"), ("ratio", "bpp")):
+        if name in options and native not in CODECS[codec].options:
+            able = " or ".join(other for other, spec in CODECS.items() if native in spec.options)
+            raise OptionError(f"the {codec} codec has no {name} mode; use {able}")
+    if options.pop("lossless", False):
+        options["max_error"] = 0
+    if (psnr := options.pop("psnr", None)) is not None:
+        options["rmse"] = _peak(raster) * 10 ** (-_positive("psnr", psnr) / 20)
+    if (ratio := options.pop("ratio", None)) is not None:
+        options["bpp"] = _pixel_bits(raster) / _positive("ratio", ratio)
+    return codec, options
+
+
+def _positive(name: str, value: float) -> float:
+    if not 0 < value < math.inf:
+        raise OptionError(f"{name} is {value:g}; give a positive number")
+    return value
+
+
+def _metadata_to_send(raster: Raster, codec: str, options: dict[str, Any], keep: bool) -> dict[str, Any]:
+    metadata = dict(raster.metadata)
+    if not CODECS[codec].is_lossless(options):
+        if "palette" in metadata:
+            raise OptionError(
+                f"{raster.files[0]} holds palette indices, where an error of one is another colour or class; "
+                "use --lossless"
+            )
+        # The decoded samples will have other statistics.
+        tags = {name: of for name, of in metadata.pop("band_tags", {}).items() if not name.startswith("STATISTICS_")}
+        metadata |= {"band_tags": tags} if tags else {}
+    return metadata if keep else {}
+
+
+def _check_mask(mask: Raster, image: Raster) -> Raster:
+    if (mask.width, mask.height, mask.bands) != (image.width, image.height, 1):
+        raise InputError(
+            f"the mask {mask.files[0]} is {mask.width}×{mask.height} with {mask.bands} bands; "
+            f"give one band of the image's size, {image.width}×{image.height}"
+        )
+    return mask
+
+
+def _pixel_bits(raster: Raster) -> int:
+    return raster.bands * (raster.bit_depth or 8 * raster.dtype.itemsize)
+
+
+def _peak(raster: Raster) -> float:
+    return peak_of(raster.dtype, raster.bit_depth) or span_of(raster.windows(), raster.nodata)
+
+
+def _tracked(raster: Raster, progress: Progress | None) -> Iterator[tuple[int, int]]:
+    for top, rows in raster.spans():
+        yield top, rows
+        if progress:
+            progress(top + rows, raster.height)
+
+
+def _chunks(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        while chunk := file.read(_CHUNK_BYTES):
+            yield chunk
