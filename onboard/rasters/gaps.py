@@ -2,7 +2,7 @@
 
 import errno
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import rasterio
@@ -35,9 +35,9 @@ class GapMask:
 
     def write_beside(self, image: Path) -> None:
         path, layout = image.with_name(image.name + MASK_SUFFIX), self._layout
-        profile = {"width": layout.width, "height": layout.height, "count": 1, "dtype": "uint8", "compress": "deflate"}
+        profile: dict[str, Any] = {"width": layout.width, "height": layout.height, "count": 1, "dtype": "uint8"}
         check_room(path.parent, layout.height * self._row_bytes)
-        with write_errors(), open_dataset(path, "w", driver="GTiff", **profile) as dataset:
+        with write_errors(), open_dataset(path, "w", driver="GTiff", compress="deflate", **profile) as dataset:
             dataset.update_tags(
                 **{f"INTERNAL_MASK_FLAGS_{b + 1}": _ONE_MASK_FOR_ALL_BANDS for b in range(layout.bands)}
             )

@@ -36,7 +36,7 @@ def _cache_share(size: int) -> Iterator[None]:
     """Hold GDAL's one cache, by default 5% of the machine's memory, to what the open datasets need together."""
     before = get_gdal_config("GDAL_CACHEMAX")
     _cache_shares.append(size)
-    set_gdal_config("GDAL_CACHEMAX", sum(_cache_shares))
+    set_gdal_config("GDAL_CACHEMAX", max(sum(_cache_shares), LEAST_CACHE_BYTES))
     try:
         yield
     finally:
@@ -44,26 +44,28 @@ def _cache_share(size: int) -> Iterator[None]:
         set_gdal_config("GDAL_CACHEMAX", before)
 
 
-def _open(path: Path, mode: str, profile: dict[str, Any]) -> Any:
+def _open(path: Path, mode: str, page: int, profile: dict[str, Any]) -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         try:
             # An absolute path is never taken for a URL or for GDAL's DRIVER:name syntax.
-            return rasterio.open(path.absolute(), mode, **profile)
+            return rasterio.open(
+                f"GTIFF_DIR:{page + 1}:{path.absolute()}" if page else path.absolute(), mode, **profile
+            )
         except UnicodeEncodeError:
-            raise InputError(f"the name {str(path)!r} is not valid UTF-8, which GDAL needs; rename it") from None
+            raise InputError(f"the path of {path.name!r} is not valid UTF-8, which GDAL needs; rename it") from None
 
 
 @contextmanager
-def open_dataset(path: Path, mode: str = "r", **profile: Any) -> Iterator[Any]:
+def open_dataset(path: Path, mode: str = "r", *, page: int = 0, **profile: Any) -> Iterator[Any]:
     """Open a rasterio dataset with cache for two rows of its blocks, so that no block is decoded twice."""
     # GDAL's shortcut for small PNGs does not notice when the file is cut short.
-    with rasterio.Env(GDAL_PNG_WHOLE_IMAGE_OPTIM="NO"), _open(path, mode, profile) as dataset:
+    with rasterio.Env(GDAL_PNG_WHOLE_IMAGE_OPTIM="NO"), _open(path, mode, page, profile) as dataset:
         block_row_bytes = sum(
             rows * (dataset.width + columns) * np.dtype(dtype.replace("complex_int16", "complex64")).itemsize
             for (rows, columns), dtype in zip(dataset.block_shapes, dataset.dtypes, strict=True)
         )
-        with _cache_share(max(2 * block_row_bytes, LEAST_CACHE_BYTES)):
+        with _cache_share(2 * block_row_bytes):
             yield dataset
 
 
@@ -89,6 +91,7 @@ class GdalRaster(Raster):
         super().__init__(dataset.width, dataset.height, dataset.count, dtype, nodata, bit_depth, read_metadata(dataset))
         self.files = (path, *map(Path, dataset.files))
         self.has_mask = dataset.mask_flag_enums[0] == [MaskFlags.per_dataset]
+        self.pages = max(len(dataset.subdatasets), 1) if dataset.driver == "GTiff" else 1
         self._dataset = dataset
 
     def read(self, top: int, rows: int) -> np.ndarray:
@@ -114,7 +117,7 @@ class GdalRaster(Raster):
 
 
 @contextmanager
-def open_gdal(path: Path) -> Iterator[Raster]:
+def open_gdal(path: Path, page: int = 0) -> Iterator[GdalRaster]:
     """Open a file by its content. GDAL's errors pass through, for the caller to name the remedy."""
-    with open_dataset(path) as dataset:
+    with open_dataset(path, page=page) as dataset:
         yield GdalRaster(dataset, path)

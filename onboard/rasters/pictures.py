@@ -42,7 +42,7 @@ def picture_sink(path: Path, layout: Layout) -> Iterator[Sink]:
         yield sink
     try:
         with write_errors(), open_dataset(staging) as dataset:
-            rasterio.shutil.copy(dataset, path.absolute(), driver=driver)
+            rasterio.shutil.copy(dataset, path.absolute(), driver=driver, **({"zlevel": 3} if driver == "PNG" else {}))
     except OSError:
         check_room(path.parent, layout.height * layout.row_bytes)  # names the likeliest cause in plain words
         raise

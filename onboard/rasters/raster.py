@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 WINDOW_BYTES = 1 << 20
-MAX_WINDOW_ROWS = 256
+MIN_WINDOW_ROWS, MAX_WINDOW_ROWS = 16, 256  # each call to rasterio costs time in the square of the band count
 
 
 @dataclass(eq=False)
@@ -30,7 +30,7 @@ class Layout:
 
     def spans(self, rows: int | None = None) -> Iterator[tuple[int, int]]:
         """The top and the row count of each window, from the top down; by default of about a megabyte each."""
-        rows = rows or min(max(WINDOW_BYTES // self.row_bytes, 1), MAX_WINDOW_ROWS)
+        rows = rows or min(max(WINDOW_BYTES // self.row_bytes, MIN_WINDOW_ROWS), MAX_WINDOW_ROWS)
         for top in range(0, self.height, rows):
             yield top, min(rows, self.height - top)
 

@@ -1,5 +1,6 @@
 """Opening a raster, whichever form it comes in."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
@@ -66,7 +67,31 @@ def _open_file(path: Path, raw: RawFormat) -> AbstractContextManager[Raster]:
         return open_envi(_data_file(path), path)
     if not is_signed and envi_header.may_be_data(path) and (header := envi_header.header_of(path)):
         return open_envi(path, header)
-    return open_gdal(path)
+    if re.match(rb"P[123]\s", start):
+        raise InputError(f"{path} is a plain-text PGM or PPM; convert it to the binary form, as pnmtopnm does")
+    return _open_pages(path)
+
+
+@contextmanager
+def _open_pages(path: Path) -> Iterator[Raster]:
+    """Open a file through GDAL, which by itself shows only the first page of a TIFF."""
+    with ExitStack() as stack:
+        first = stack.enter_context(open_gdal(path))
+        pages = [first, *(stack.enter_context(open_gdal(path, page)) for page in range(1, first.pages))]
+        if len(pages) == 1:
+            yield first
+        elif len({(page.width, page.height, page.dtype) for page in pages}) > 1:
+            warnings.warn(
+                f"the {len(pages)} pages of {path} differ in size or type; only the first is read", stacklevel=2
+            )
+            yield first
+        else:
+            warnings.warn(f"the {len(pages)} pages of {path} are read as the bands of one image", stacklevel=2)
+            for page in pages[1:]:
+                page.nodata, page.metadata = first.nodata, first.metadata
+            stacked = BandStack(pages)
+            del stacked.metadata["names"]
+            yield stacked
 
 
 def _data_file(header: Path) -> Path:

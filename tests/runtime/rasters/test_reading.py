@@ -1,5 +1,6 @@
 import io
 import sys
+import warnings
 
 import numpy as np
 import pytest
@@ -77,6 +78,7 @@ def test_a_file_cut_short_is_an_error(tmp_path, driver, dtype):
         (".", None, "is a folder"),
         ("a.tif", b"", "is empty"),
         ("a.raw", bytes(100), "give --width and --dtype"),
+        ("a.pgm", b"P2 2 1 255 7 9", "plain-text"),
         ("a.obc", bytes(100), "onboard decode"),
         ("a.npy", b"\x93NUMPY\x01\x00\x08\x00{'descr'", "damaged .npy header"),
         ("a.hdr", b"ENVI\nsamples = 1\n", "no data file"),
@@ -149,6 +151,23 @@ def test_an_array_that_is_no_image(tmp_path, array):
     np.save(tmp_path / "a.npy", array)
     with pytest.raises(InputError, match="save real numbers"):
         read(tmp_path / "a.npy")
+
+
+def test_the_pages_of_a_tiff_are_not_dropped_silently(tmp_path):
+    for band in range(3):
+        gdal_write(tmp_path / "a.tif", scene()[..., [band]], APPEND_SUBDATASET="YES")
+    with pytest.warns(UserWarning, match=r"3 pages .* as the bands"):
+        np.testing.assert_array_equal(read(tmp_path / "a.tif"), scene())
+    gdal_write(tmp_path / "a.tif", scene(5, 5), APPEND_SUBDATASET="YES")
+    with pytest.warns(UserWarning, match="only the first"):
+        np.testing.assert_array_equal(read(tmp_path / "a.tif"), scene()[..., :1])
+
+
+def test_overviews_are_not_pages(tmp_path):
+    with gdal_open(gdal_write(tmp_path / "a.tif", scene()), "r+") as dataset:
+        dataset.build_overviews([2, 4])
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        np.testing.assert_array_equal(read(tmp_path / "a.tif"), scene())
 
 
 def test_one_file_a_band(tmp_path):
