@@ -155,7 +155,7 @@ def test_an_array_that_is_no_image(tmp_path, array):
 
 def test_the_pages_of_a_tiff_are_not_dropped_silently(tmp_path):
     for band in range(3):
-        gdal_write(tmp_path / "a.tif", scene()[..., [band]], APPEND_SUBDATASET="YES")
+        gdal_write(tmp_path / "a.tif", scene()[..., [band]], APPEND_SUBDATASET=band > 0)
     with pytest.warns(UserWarning, match=r"3 pages .* as the bands"):
         np.testing.assert_array_equal(read(tmp_path / "a.tif"), scene())
     gdal_write(tmp_path / "a.tif", scene(5, 5), APPEND_SUBDATASET="YES")
