@@ -1,6 +1,5 @@
 """File to file, in memory that does not grow with the image's height: encode, decode, describe and compare."""
 
-import math
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -10,14 +9,18 @@ from typing import Any
 
 import numpy as np
 
-import onboard
-from onboard.codecs import CODECS
+from onboard import summary
+from onboard.checks import positive_number
+from onboard.codecs import CODECS, codec_named
+from onboard.decoder import MAX_BYTES, Decoder
+from onboard.encoder import Encoder
 from onboard.errors import InputError, OptionError
-from onboard.inputs import seekable_input
 from onboard.metrics import Comparison, Metrics, measured, peak_of, span_of
 from onboard.output import StrPath, atomic_output
 from onboard.rasters import IMAGE_SUFFIXES, Layout, Raster, create_raster, open_raster
-from onboard.scaling import survey
+from onboard.scaling import needs_scaling, survey
+from onboard.spooling import seekable_input
+from onboard.strips import require_memory
 
 __all__ = ["Decoded", "Encoded", "Progress", "compare_rasters", "decode_file", "describe_file", "encode_raster"]
 
@@ -40,7 +43,7 @@ class Encoded:
 
 @dataclass(frozen=True)
 class Decoded:
-    info: "onboard.StreamInfo"
+    info: summary.StreamInfo
     path: Path  # of the samples
     gap_pixels: int
 
@@ -76,14 +79,14 @@ def encode_raster(
         zones = None if mask is None else _check_mask(stack.enter_context(open_raster(mask)), raster)
         inputs = raster.files + (zones.files if zones else ())
         stream = stack.enter_context(stack.enter_context(atomic_output(out, inputs=inputs)).open("wb"))
-        encoder = onboard.Encoder(
+        encoder = Encoder(
             raster.width,
             raster.bands,
             raster.dtype,
             codec,
             height=raster.height,
             metadata=metadata,
-            value_range=None if peak_of(raster.dtype) else survey(raster.windows(), raster.nodata),
+            value_range=survey(raster.windows(), raster.nodata) if needs_scaling(raster.dtype) else None,
             nodata=raster.nodata,
             bit_depth=raster.bit_depth,
             mask=True if zones else None,
@@ -100,25 +103,30 @@ def encode_raster(
 def decode_file(stream: StrPath, out: StrPath, *, progress: Progress | None = None, **options: Any) -> Decoded:
     """Write a stream's image in the format that `out` names, with any gaps marked. The options are `Decoder`'s."""
     with seekable_input(stream) as source:
-        info = onboard.info(_chunks(source))
+        info = summary.info(_chunks(source))
         if not info.height:
             raise InputError(f"{stream} holds a header and no rows; get a whole copy")
-        decoder = onboard.Decoder(strict=False, **_given(options))
-        layout = Layout(
-            info.width, info.height, info.bands, np.dtype(info.dtype), info.nodata, info.bit_depth, info.metadata
-        )
+        decoder = Decoder(strict=False, **_given(options))
+        # The decoder holds gaps to the ceiling as it meets them, but room on the disk is claimed before that.
+        segment_samples = min(info.strip_rows, info.height) * min(info.tile_width, info.width) * info.bands
+        gap_bytes = info.missing * segment_samples * info.dtype.itemsize
+        require_memory("filling this stream's gaps", gap_bytes, options.get("max_bytes") or MAX_BYTES)
+        layout = Layout(info.width, info.height, info.bands, info.dtype, info.nodata, metadata=info.metadata)
         with create_raster(out, layout, inputs=[source]) as writer:
             for strip in decoder.read(_chunks(source)):
                 writer.write(strip.image, strip.valid)
                 if progress:
                     progress(writer.rows_written, layout.height)
+            # A stream that never told its height was taken to end in a full strip.
+            rest = layout.height - writer.rows_written, layout.width
+            writer.write(np.zeros((*rest, layout.bands), layout.dtype), np.zeros(rest, bool))
     return Decoded(info, writer.path, writer.gap_pixels)
 
 
-def describe_file(stream: StrPath) -> "onboard.StreamInfo":
+def describe_file(stream: StrPath) -> summary.StreamInfo:
     """What a stream file holds, without decoding it."""
     with seekable_input(stream) as source:
-        return onboard.info(_chunks(source))
+        return summary.info(_chunks(source))
 
 
 def compare_rasters(reference: Raster, image: Raster, *, progress: Progress | None = None) -> Metrics:
@@ -148,26 +156,19 @@ def _settle_options(raster: Raster, codec: str | None, options: dict[str, Any]) 
     if len(asked) > 1 and {"psnr", "ratio", "lossless"} & set(asked):
         raise OptionError(f"{asked[0]} and {asked[1]} both set the quality; give one of them")
     codec = codec or (EXACT_CODEC if {"lossless", "max_error"} & set(asked) else LOSSY_CODEC)
-    if codec not in CODECS:
-        raise OptionError(f"there is no codec {codec!r}; choose from {', '.join(CODECS)}")
+    taken = codec_named(codec).options
 
     for name, native in (("lossless", "max_error"), ("psnr", "rmse"), ("ratio", "bpp")):
-        if name in options and native not in CODECS[codec].options:
+        if name in options and native not in taken:
             able = " or ".join(other for other, spec in CODECS.items() if native in spec.options)
             raise OptionError(f"the {codec} codec has no {name} mode; use {able}")
     if options.pop("lossless", False):
         options["max_error"] = 0
     if (psnr := options.pop("psnr", None)) is not None:
-        options["rmse"] = _peak(raster) * 10 ** (-_positive("psnr", psnr) / 20)
+        options["rmse"] = _peak(raster) * 10 ** (-positive_number("psnr", psnr) / 20)
     if (ratio := options.pop("ratio", None)) is not None:
-        options["bpp"] = _pixel_bits(raster) / _positive("ratio", ratio)
+        options["bpp"] = _pixel_bits(raster) / positive_number("ratio", ratio)
     return codec, options
-
-
-def _positive(name: str, value: float) -> float:
-    if not 0 < value < math.inf:
-        raise OptionError(f"{name} is {value:g}; give a positive number")
-    return value
 
 
 def _metadata_to_send(raster: Raster, codec: str, options: dict[str, Any], keep: bool) -> dict[str, Any]:

@@ -72,14 +72,16 @@ def decode(
 def info(stream: Stream, as_json: AsJson = False) -> None:
     """Show what a stream holds, without decoding it."""
     from onboard.files import describe_file
+    from onboard.scaling import needs_scaling
 
     found = describe_file(stream)
     bpp = 8 * found.size / (found.width * found.height) if found.height else math.nan
-    ratio = found.bands * found.bit_depth / bpp
+    bit_depth = None if needs_scaling(found.dtype) else found.bit_depth  # otherwise it is that of the coded levels
+    ratio = found.bands * (bit_depth or 8 * found.dtype.itemsize) / bpp
     fields = {
         "format": f"version {found.version}",
         "image": _geometry(found),
-        "bit depth": found.bit_depth,
+        "bit depth": bit_depth,
         "nodata": found.nodata,
         "codec": found.codec,
         "options": ", ".join(f"{name}={value}" for name, value in found.options.items()) or None,

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shutil
 import tempfile
 import warnings
 import zlib
@@ -68,6 +69,9 @@ def write_errors() -> Iterator[None]:
 
 def check_room(folder: Path, size: int = 0) -> None:
     """Raise the system's own error unless a file of this size fits; GDAL would print its own lines, or nothing."""
+    disk = shutil.disk_usage(folder)
+    if disk.total and size > disk.free:  # a probe this large would fill the disk for other programs
+        raise OSError(errno.ENOSPC, f"{os.strerror(errno.ENOSPC)} for {size:,} bytes")
     with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
         probe.write(bytes(_HEADER_BYTES))
         if hasattr(os, "posix_fallocate"):
