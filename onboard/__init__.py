@@ -1,0 +1,63 @@
+"""Image compression for satellites and drones: strip by strip, in integers, in a fixed memory budget.
+
+The public interface is what `__all__` lists; docs/api.md describes it.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from onboard.errors import InputError, LimitError, ModelError, OnboardError, OptionError, SetupError, StreamError
+
+if TYPE_CHECKING:
+    from onboard.arrays import Recovered, decode, encode, recover
+    from onboard.decoder import Decoder, Strip
+    from onboard.encoder import Encoder
+    from onboard.metrics import Metrics, compare
+    from onboard.scaling import ValueRange, survey
+    from onboard.summary import StreamInfo, info
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Decoder",
+    "Encoder",
+    "InputError",
+    "LimitError",
+    "Metrics",
+    "ModelError",
+    "OnboardError",
+    "OptionError",
+    "Recovered",
+    "SetupError",
+    "StreamError",
+    "StreamInfo",
+    "Strip",
+    "ValueRange",
+    "compare",
+    "decode",
+    "encode",
+    "info",
+    "recover",
+    "survey",
+]
+
+# Loaded at first use, so that `onboard --help` and the compiler process import none of them.
+_MODULES = {
+    "arrays": ("Recovered", "decode", "encode", "recover"),
+    "decoder": ("Decoder", "Strip"),
+    "encoder": ("Encoder",),
+    "metrics": ("Metrics", "compare"),
+    "scaling": ("ValueRange", "survey"),
+    "summary": ("StreamInfo", "info"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"onboard.{module}"), name)
+    raise AttributeError(f"module 'onboard' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -4,7 +4,13 @@ Neither end leaves its buffer: past it, a writer only counts and a reader gets z
 with the buffer's length once, when they are done.
 """
 
-from onboard.kernels.access import peek, poke
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from onboard.kernels.access import INT64, element_pointer, peek, poke
 from onboard.kernels.integer import bit_length
 from onboard.kernels.jit import Bytes, inline_kernel, kernel
 from onboard.kernels.structs import Struct, axes
@@ -29,10 +35,13 @@ def open_bits(stream: BitStream, data: Bytes) -> None:
 
 @kernel
 def put_bits(stream: BitStream, value: int, count: int) -> None:
-    """Append the low `count` bits of value, 48 at most."""
+    """Append the low `count` bits of value, 48 at most. Up to 8 bytes past the position may be overwritten."""
     data, position = stream.data, stream.position
     pending = stream.pending | (value & (1 << count) - 1) << stream.count
     count += stream.count
+    if position + 8 <= len(data):
+        put_number(data, position, pending, 8)
+        position, pending, count = position + (count >> 3), pending >> (count & ~7), count & 7
     while count >= 8:
         if position < len(data):
             poke(data, position, pending)
@@ -82,17 +91,32 @@ def get_golomb(stream: BitStream) -> int:
     return (1 << length | get_bits(stream, length)) - 1
 
 
-@inline_kernel
-def put_number(data: Bytes, offset: int, value: int, size: int) -> None:
-    """Write `size` bytes at an offset that the caller has checked."""
-    for index in range(size):
-        poke(data, offset + index, value >> 8 * index)
+def _number_pointer(context: Any, builder: Any, signature: Any, args: Any, size: int) -> Any:
+    pointer = element_pointer(context, builder, signature, args, size)
+    return builder.bitcast(pointer, ir.IntType(8 * size).as_pointer())
 
 
-@inline_kernel
-def get_number(data: Bytes, offset: int, size: int) -> int:
-    """Read `size` bytes, unsigned, at an offset that the caller has checked."""
-    value = 0
-    for index in range(size):
-        value |= peek(data, offset + index) << 8 * index
-    return value
+@intrinsic(prefer_literal=True)
+def put_number(_: Any, data: Any, offset: Any, value: Any, size: Any) -> Any:
+    """Write `size` bytes, a constant, at an offset that the caller has checked. Every target is little-endian."""
+    if not isinstance(size, types.IntegerLiteral):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pointer = _number_pointer(context, builder, signature, args, size.literal_value)
+        builder.store(builder.trunc(args[2], ir.IntType(8 * size.literal_value)), pointer, align=1)
+
+    return types.void(data, types.int64, types.int64, size), generate
+
+
+@intrinsic(prefer_literal=True)
+def get_number(_: Any, data: Any, offset: Any, size: Any) -> Any:
+    """Read `size` bytes, a constant, as an unsigned number at an offset that the caller has checked."""
+    if not isinstance(size, types.IntegerLiteral):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = _number_pointer(context, builder, signature, args, size.literal_value)
+        return builder.zext(builder.load(pointer, align=1), INT64)
+
+    return types.int64(data, types.int64, size), generate

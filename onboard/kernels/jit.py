@@ -41,3 +41,8 @@ def kernel(function: Function) -> Function:
 def inline_kernel(function: Function) -> Function:
     """A kernel that is always inlined: for the bodies of hot loops."""
     return cast(Function, Kernel(function, targetoptions={**_OPTIONS, "forceinline": True}))
+
+
+def view_kernel(function: Function) -> Function:
+    """A kernel that returns an array. Without its runtime Numba allows that only by pasting the body into the caller."""
+    return cast(Function, Kernel(function, targetoptions={**_OPTIONS, "inline": "always"}))

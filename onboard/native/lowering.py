@@ -31,7 +31,7 @@ def take_over_numba() -> None:
 def _parameter_types(entry: Any) -> list[Any]:
     plain = {int: types.int64, Address: types.voidptr}
     annotations = [parameter.annotation for parameter in inspect.signature(entry.py_func).parameters.values()]
-    return [plain[annotation] if annotation in plain else annotation.numba_type for annotation in annotations]
+    return [plain.get(annotation) or annotation.numba_type for annotation in annotations]
 
 
 def parameter_codes(entry: Any) -> str:

@@ -9,6 +9,7 @@ from onboard.stream import layout
 from onboard.stream.header import Header, header_size
 
 _SYNC = layout.SYNC.to_bytes(2, "little")
+_STREAM_START = layout.MAGIC + bytes([layout.VERSION])
 _MAX_BYTES_PER_PIXEL_COLUMN = 128  # per band: four times what 16 rows of raw samples take
 _SLACK_BYTES = 1 << 16
 _RESCAN_ALLOWANCE = 4  # times the bytes seen
@@ -57,6 +58,7 @@ class Parser:
         self.skipped = 0  # bytes that belong to no whole piece
         self._buffer = bytearray()
         self._rescanned = 0
+        self._foreign = False  # another stream's header has come, and what follows it is not this image's
 
     def push(self, data: bytes) -> Iterator[Piece]:
         """The pieces that data completes. A bad header raises StreamError; other damage is only skipped."""
@@ -98,10 +100,11 @@ class Parser:
         """Drop bytes until a plausible frame lies whole at the buffer's start. Its size, or 0 if more must come."""
         buffer = self._buffer
         longest = _MAX_BYTES_PER_PIXEL_COLUMN * header.tile_width * header.bands + _SLACK_BYTES
-        while len(buffer) >= layout.FRAMING_BYTES:
+        while len(buffer) >= layout.FRAMING_BYTES and not self._foreign:
             start = buffer.find(_SYNC)
             if start != 0:
-                self._skip(start if start > 0 else len(buffer) - 1)
+                self._foreign = buffer.find(_STREAM_START, 0, start if start > 0 else None) >= 0
+                self._skip(start if start > 0 else len(buffer) - len(_STREAM_START))
                 continue
             size = layout.FRAMING_BYTES + self._number(layout.LENGTH_AT, layout.CHECK_AT)
             plausible = zlib.crc32(buffer[: layout.CHECK_AT]) & 0xFF == buffer[layout.CHECK_AT] and size <= longest
@@ -110,7 +113,7 @@ class Parser:
             if plausible and not final:
                 return 0
             self._skip(1)
-        if final:
+        if final or self._foreign:
             self._skip(len(buffer))
         return 0
 

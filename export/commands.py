@@ -1,0 +1,78 @@
+"""`onboard train` and `onboard export`. Heavy modules are imported only when a command runs."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from export.registry import PACKAGES, TABLES, Job
+from onboard.cli.console import print_fields, print_json, progress_bar
+
+AsJson = Annotated[bool, typer.Option("--json", help="Report as JSON.")]
+
+
+def _report(fields: dict[str, object], as_json: bool) -> None:
+    (print_json if as_json else print_fields)(fields)
+
+
+class _PhaseBars(ExitStack):
+    """One progress bar after another."""
+
+    _phase = ""
+
+    def show(self, phase: str, done: int, count: int) -> None:
+        if phase != self._phase:
+            self.close()
+            self._phase, self._advance = phase, self.enter_context(progress_bar(f"Training the {phase}"))
+        self._advance(done, count)
+
+
+def train(
+    scenes: Annotated[Path, typer.Argument(help="A folder of scenes.")],
+    out: Annotated[Path, typer.Option(help="The folder for the checkpoint, the ONNX graphs and the tables.")],
+    codec: Annotated[str, typer.Option(help=f"One of {', '.join(PACKAGES)}.")] = "pyramid",
+    steps: Annotated[int | None, typer.Option(min=1, help="Steps in each phase; each codec has its default.")] = None,
+    seed: Annotated[int, typer.Option(min=0, help="Of the crops and the noise.")] = 0,
+    threads: Annotated[int, typer.Option(min=1, help="For PyTorch.")] = 1,
+    as_json: AsJson = False,
+) -> None:
+    """Fit a model to a folder of scenes. The same command resumes an interrupted run."""
+    from export import pipeline
+
+    with _PhaseBars() as bars:
+        digest = pipeline.train(
+            Job(codec, scenes, out, steps or pipeline.default_steps(codec), seed, threads, bars.show)
+        )
+    _report({"codec": codec, "tables": str(out / TABLES), "model": digest.hex()}, as_json)
+
+
+def export_onnx(
+    checkpoint: Annotated[Path, typer.Argument(help="A checkpoint of `onboard train`, or its folder.")],
+    out: Annotated[Path, typer.Option(help="The folder for the graphs.")],
+    as_json: AsJson = False,
+) -> None:
+    """Write a checkpoint's model as ONNX graphs."""
+    from export import pipeline
+
+    pipeline.write_graphs(checkpoint, out)
+    _report({"graphs": str(out)}, as_json)
+
+
+def export_tables(
+    model: Annotated[Path, typer.Argument(help="One of a model's ONNX files, or their folder.")],
+    out: Annotated[Path, typer.Option(help="The .obw file to write.")],
+    as_json: AsJson = False,
+) -> None:
+    """Make fixed-point weight tables from ONNX graphs."""
+    from export import pipeline
+
+    _report({"tables": str(out), "model": pipeline.write_tables(model, out).hex()}, as_json)
+
+
+def register(app: typer.Typer) -> None:
+    group = typer.Typer(help="Write a model as ONNX graphs or as weight tables.", no_args_is_help=True)
+    group.command("onnx")(export_onnx)
+    group.command("tables")(export_tables)
+    app.command()(train)
+    app.add_typer(group, name="export")

@@ -1,0 +1,85 @@
+"""Writing and reading ONNX files."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import onnx
+from google.protobuf.message import DecodeError
+from numpy.typing import ArrayLike, NDArray
+from onnx import TensorProto, helper, numpy_helper
+
+from onboard.errors import ModelError
+from onboard.output import atomic_output
+
+_OPSET, _IR_VERSION = 17, 8
+_CODEC_KEY = "onboard.codec"
+
+Dimensions = list[int | str]
+
+
+class Graph:
+    """Builds a graph node by node. Values are named by strings, as in ONNX itself."""
+
+    def __init__(self, codec: str, name: str) -> None:
+        self._codec, self._name = codec, name
+        self._nodes: list[onnx.NodeProto] = []
+        self._inputs: list[onnx.ValueInfoProto] = []
+        self._outputs: list[onnx.ValueInfoProto] = []
+        self._constants: list[TensorProto] = []
+
+    def input(self, name: str, shape: Dimensions, kind: int = TensorProto.FLOAT) -> str:
+        self._inputs.append(helper.make_tensor_value_info(name, kind, shape))
+        return name
+
+    def constant(self, value: ArrayLike, name: str = "") -> str:
+        """Floats are stored as float32 and integers as int64."""
+        array, name = np.asarray(value), name or f"constant_{len(self._constants)}"
+        self._constants.append(
+            numpy_helper.from_array(array.astype(np.float32 if array.dtype.kind == "f" else np.int64), name)
+        )
+        return name
+
+    def add(self, operator: str, *inputs: str, **attributes: Any) -> str:
+        name = f"{operator}_{len(self._nodes)}"
+        self._nodes.append(helper.make_node(operator, inputs, [name], name, **attributes))
+        return name
+
+    def output(self, name: str, value: str, shape: Dimensions, kind: int = TensorProto.FLOAT) -> None:
+        self._nodes.append(helper.make_node("Identity", [value], [name], name))
+        self._outputs.append(helper.make_tensor_value_info(name, kind, shape))
+
+    def save(self, folder: Path) -> None:
+        graph = helper.make_graph(self._nodes, self._name, self._inputs, self._outputs, self._constants)
+        opsets = [helper.make_opsetid("", _OPSET)]
+        model = helper.make_model(graph, producer_name="onboard", opset_imports=opsets, ir_version=_IR_VERSION)
+        helper.set_model_props(model, {_CODEC_KEY: self._codec})
+        onnx.checker.check_model(model, full_check=True)
+        folder.mkdir(parents=True, exist_ok=True)
+        with atomic_output(folder / f"{self._name}.onnx") as partial:
+            partial.write_bytes(model.SerializeToString())
+
+
+def read_graphs(path: Path) -> tuple[str, dict[str, onnx.ModelProto]]:
+    """The codec and the graphs, by name, of the model that a folder holds or that one of its files belongs to."""
+    if not path.exists():
+        raise ModelError(f"{path} does not exist; give a model's ONNX file or its folder")
+    files = sorted((path if path.is_dir() else path.parent).glob("*.onnx"))
+    models = {file: _read(file) for file in (files if path.is_dir() else [path, *files])}
+    codecs = [entry.value for model in models.values() for entry in model.metadata_props if entry.key == _CODEC_KEY]
+    if not codecs:
+        raise ModelError(f"{path} holds no codec's graphs; make them with `onboard train` or `onboard export onnx`")
+    return codecs[0], {model.graph.name: model for model in reversed(models.values())}
+
+
+def _read(path: Path) -> onnx.ModelProto:
+    try:
+        model = onnx.load_model_from_string(path.read_bytes())
+        onnx.checker.check_model(model)
+    except (DecodeError, onnx.checker.ValidationError):
+        raise ModelError(f"{path} is not a valid ONNX file; export it again") from None
+    return model
+
+
+def constants(model: onnx.ModelProto) -> dict[str, NDArray[np.float64]]:
+    return {tensor.name: numpy_helper.to_array(tensor).astype(np.float64) for tensor in model.graph.initializer}

@@ -1,0 +1,30 @@
+"""The codecs that can be trained, and the way from scenes to a checkpoint, to ONNX graphs, to weight tables.
+
+Each has a package with two modules. `training` has `DEFAULT_STEPS`, `train(job)` and `write_graphs(state, folder)`.
+`tables` needs no PyTorch, and has `arrays_from(graphs)`, which takes the ONNX models by name.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+PACKAGES = {
+    "pyramid": "export.pyramid",
+}
+
+CHECKPOINT = "checkpoint.pt"
+TABLES = "model.obw"
+
+
+@dataclass(frozen=True)
+class Job:
+    codec: str
+    scenes: Path
+    out: Path
+    steps: int
+    seed: int = 0
+    threads: int = 1
+    progress: Callable[[str, int, int], None] = lambda phase, done, count: None
+
+    def scene_list(self) -> list[str]:
+        return sorted(path.name for path in self.scenes.iterdir() if path.is_file() and path.name != CHECKPOINT)

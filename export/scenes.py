@@ -1,0 +1,118 @@
+"""A folder of scenes as a source of varied training crops."""
+
+import json
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from onboard.errors import InputError
+from onboard.rasters import open_raster
+
+Image = NDArray[np.float32]  # (rows, columns, bands)
+
+_SUFFIXES = {".tif", ".tiff", ".jp2", ".png", ".pgm", ".hdr", ".npy"}
+_ATTEMPTS = 200  # at finding a crop with detail and without nodata
+
+
+@dataclass(frozen=True)
+class Scene:
+    samples: NDArray[Any]
+    valid: NDArray[np.bool_]
+
+
+def activity(image: Image) -> float:
+    """The RMS difference of neighbours over √2: the size of step that suits a scene."""
+    return float(np.sqrt(np.mean(np.diff(image, axis=1) ** 2, dtype=np.float64) / 2))
+
+
+def _groups_by_name(folder: Path) -> dict[str, str]:
+    """From a manifest.json in the folder or its parent, if there is one: a list of {"file": ..., "group": ...}."""
+    for path in (folder / "manifest.json", folder.parent / "manifest.json"):
+        if path.is_file():
+            try:
+                return {Path(entry["file"]).name: str(entry["group"]) for entry in json.loads(path.read_bytes())}
+            except (ValueError, TypeError, KeyError):
+                raise InputError(f'{path} must be a JSON list of objects with "file" and "group"') from None
+    return {}
+
+
+def _read(path: Path) -> Scene:
+    with open_raster(path) as raster:
+        samples = np.concatenate(list(raster.windows()))
+        absent = ~np.isfinite(samples) | (samples == raster.nodata)
+    return Scene(np.where(absent, 0, samples), ~absent.any(axis=2))
+
+
+class Scenes:
+    """Scenes are drawn by group, so that many tiles of one place count as one."""
+
+    def __init__(self, folder: Path) -> None:
+        if not folder.is_dir():
+            raise InputError(f"{folder} is not a folder; give a folder of scenes")
+        paths = [p for p in sorted(folder.iterdir()) if p.suffix.lower() in _SUFFIXES and ".mask." not in p.name]
+        if not paths:
+            raise InputError(f"{folder} holds no scenes; put TIFF, JPEG 2000, PNG, ENVI or .npy files in it")
+        names = _groups_by_name(folder.resolve())
+        groups = defaultdict(list)
+        for path in paths:
+            groups[names.get(path.name, path.name)].append(_read(path))
+        self.groups: dict[str, list[Scene]] = dict(groups)
+
+    def crop(self, random: np.random.Generator, rows: int, columns: int) -> tuple[Image, float]:
+        """A crop, and the activity of its surroundings."""
+        for _ in range(_ATTEMPTS):
+            group = list(self.groups.values())[random.integers(len(self.groups))]
+            image = _window(random, group[random.integers(len(group))], rows, columns)
+            if image is None:
+                continue
+            image = _distort(random, _choose_bands(random, image))
+            if (level := activity(image)) > 0:
+                top = random.integers(max(len(image) - rows, 0) + 1)
+                image = image[top : top + rows]
+                padding = ((0, rows - image.shape[0]), (0, columns - image.shape[1]), (0, 0))
+                return np.pad(image, padding, mode="reflect"), level
+        raise InputError("the scenes are flat, tiny or mostly nodata; train on scenes with detail")
+
+
+def _window(random: np.random.Generator, scene: Scene, rows: int, columns: int) -> Image | None:
+    """Three crops' height of a scene, turned at random and now and then at half the resolution."""
+    samples, valid = scene.samples, scene.valid
+    if random.random() < 0.5:
+        samples, valid = samples.swapaxes(0, 1), valid.T
+    factor = 2 if valid.shape[1] >= 2 * columns and len(valid) >= 2 * rows and random.random() < 0.25 else 1
+    sizes = [
+        min(size * factor, have) // factor * factor for size, have in zip((3 * rows, columns), valid.shape, strict=True)
+    ]
+    starts = [random.integers(have - size + 1) for size, have in zip(sizes, valid.shape, strict=True)]
+    place = tuple(slice(start, start + size) for start, size in zip(starts, sizes, strict=True))
+    if min(sizes) < 2 or not valid[place].all():
+        return None
+    image = samples[place][:: random.choice([-1, 1]), :: random.choice([-1, 1])].astype(np.float32)
+    if factor == 1:
+        return image
+    if random.random() < 0.4:
+        return image[::2, ::2]  # aliased, like a nearest-neighbour overview
+    return (image[::2, ::2] + image[1::2, ::2] + image[::2, 1::2] + image[1::2, 1::2]) / 4
+
+
+def _choose_bands(random: np.random.Generator, image: Image) -> Image:
+    bands = image.shape[2]
+    count = min(bands, random.choice([1, 3, 4, 7], p=[0.1, 0.2, 0.4, 0.3]))
+    return image[..., random.permutation(bands)[:count]]
+
+
+def _distort(random: np.random.Generator, image: Image) -> Image:
+    """Mostly nothing; else the softness of a poorer lens, or the saturation of a stretched picture."""
+    draw = random.random()
+    if draw < 0.12:
+        for axis in (0, 1):
+            side = np.float32(random.uniform(0.08, 0.25))
+            padded = np.pad(image.swapaxes(0, axis), ((1, 1), (0, 0), (0, 0)), mode="reflect")
+            image = (side * (padded[:-2] + padded[2:]) + (1 - 2 * side) * padded[1:-1]).swapaxes(0, axis)
+    elif draw < 0.18:
+        image = np.minimum(image, np.float32(np.quantile(image[::4, ::4], random.uniform(0.7, 0.98))))
+    return image

@@ -1,0 +1,62 @@
+"""What Python knows of a codec. A spec imports no Numba: the kernels are reached only through `onboard.native`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from onboard.native import Library
+from onboard.stream import Header
+from onboard.stream.layout import TILE_QUANTUM
+from onboard.tables import Arrays
+
+Options = Mapping[str, Any]
+
+COMMON_OPTIONS = frozenset({"nodata", "bit_depth", "memory", "threads", "model"})
+
+_MAX_TILE_WIDTH, _MIN_TILE_WIDTH = 1536, 256
+_TILE_SAMPLES = 16_384  # in a row of a tile, so that a lost segment of many bands is no great loss
+
+
+class Codec(ABC):
+    name: ClassVar[str]
+    number: ClassVar[int]  # in streams and tables; never reused
+    package: ClassVar[str]  # holds the modules `encoder` and `decoder`
+    own_options: ClassVar[frozenset[str]]
+    default_model: ClassVar[str | None] = None  # a file in onboard/models
+    strip_rows: ClassVar[int] = 16
+    lag: ClassVar[int] = 0  # strips from a row's arrival to its segment
+    reach: ClassVar[tuple[int, int]] = (0, 0)  # pixels before and after a lost segment that it harms, both ways
+    fixed_length: ClassVar[bool] = False  # every segment's size follows from the header
+
+    @property
+    def options(self) -> frozenset[str]:
+        return self.own_options | (COMMON_OPTIONS if self.default_model else COMMON_OPTIONS - {"model"})
+
+    def is_lossless(self, options: Options) -> bool:
+        return False
+
+    def tile_width(self, width: int, bands: int) -> int:
+        """Equal tiles, and an even number of them if more than one, to keep two threads equally busy."""
+        widest = min(max(_TILE_SAMPLES // bands // TILE_QUANTUM * TILE_QUANTUM, _MIN_TILE_WIDTH), _MAX_TILE_WIDTH)
+        tiles = 1 if width <= widest else 2 * -(-width // (2 * widest))
+        return -(-width // (tiles * TILE_QUANTUM)) * TILE_QUANTUM
+
+    @abstractmethod
+    def parameters(self, options: Options) -> tuple[int, ...]:
+        """The header's four numbers for these options. Raises OptionError."""
+
+    @abstractmethod
+    def options_of(self, header: Header) -> dict[str, Any]:
+        """The options that a header's numbers stand for. Raises StreamError if they stand for none."""
+
+    @abstractmethod
+    def quality(self, options: Options, unit: float, program: Library, arena: int) -> str:
+        """The quality in use, in a few words. Unit is the size of one coded level in the image's own units."""
+
+    def payload_bytes(self, header: Header, tile: int) -> int:
+        """For a codec of fixed length: what it writes for this tile in every strip, the last included."""
+        raise TypeError(f"the segments of {self.name} have no fixed length")
+
+    def check_tables(self, arrays: Arrays) -> None:
+        """Raise ValueError unless the kernels are safe with these arrays."""
+        raise ValueError(f"{self.name} takes no tables")

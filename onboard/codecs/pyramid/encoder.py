@@ -1,0 +1,180 @@
+"""The pyramid codec's flight program."""
+
+import numpy as np
+
+from onboard.codecs.pyramid.bands import Group, angle_bytes, carve_group, decorrelate
+from onboard.codecs.pyramid.control import Control, begin_strip, read_mode, review_pass, spare_bits, start_control
+from onboard.codecs.pyramid.coverage import carve_coverage, choose_scales, copy_counts, count_newest, pixels_in
+from onboard.codecs.pyramid.lifting import ANALYSIS_LINES, MARGIN, Lines, analyse, carve_lines, carve_work
+from onboard.codecs.pyramid.mixing import PAIRS, mix
+from onboard.codecs.pyramid.modes import BPP, RMSE, VALUE_BITS
+from onboard.codecs.pyramid.pixels import fraction_bits, load_band, place_lines, tile_cells
+from onboard.codecs.pyramid.quantiser import step_of
+from onboard.codecs.pyramid.search import EMPTY_CODE
+from onboard.codecs.pyramid.shape import (
+    CHANNELS,
+    CONTEXTS,
+    HALO_CELLS,
+    LAG_STRIPS,
+    LATENT_ROWS,
+    MAX_TILE_WIDTH,
+    STRIP_ROWS,
+)
+from onboard.codecs.pyramid.weights import Weights, read_weights
+from onboard.codecs.pyramid.writing import Writer, carve_writer, write_payload
+from onboard.engine import status
+from onboard.engine.encoding import EncoderKernels, encoder_exports
+from onboard.engine.state import (
+    NEVER_VERBATIM,
+    VERBATIM_ON_REQUEST,
+    Engine,
+    newest_samples,
+    outgoing_strip,
+    rows_of,
+    slot_of,
+    strips_in,
+)
+from onboard.kernels.access import clear
+from onboard.kernels.arena import carve, carve_many
+from onboard.kernels.bits import BitStream, open_bits
+from onboard.kernels.integer import round_up
+from onboard.kernels.jit import Address, Bytes, Int32s, Int64s, kernel
+from onboard.kernels.rans import carve_codes, fill_codes
+from onboard.kernels.structs import Many, Struct, axes
+from onboard.kernels.vector import LANES
+from onboard.stream.layout import MAX_STRIPS
+
+EXTRA_BITS = 4  # a latent's room beyond the bit depth; a strip that needs more takes a coarser step
+SIDE_BYTES = 64  # a band's room for side information
+
+
+class Tile(Struct):
+    lines: Lines
+    latents: Int32s = axes("band channel row column")  # of the outgoing strip
+    angles: BitStream
+    error: int
+
+
+class Worker(Struct):
+    work: Int32s = axes("row phase column")
+    pairs: Int32s = axes("pair lane")
+    group: Group
+    writer: Writer
+
+
+class Encoder(Struct):
+    engine: Engine
+    weights: Weights
+    control: Control
+    codes: Int64s = axes("symbol field")
+    coverage: Bytes = axes("row cell")
+    tiles: Many[Tile]
+    workers: Many[Worker]
+
+
+@kernel
+def plan(state: Encoder, header: Address) -> int:
+    engine, arena, image, needs = state.engine, state.engine.arena, state.engine.image, state.engine.needs
+    noisy, bands, widest = read_mode(state.control, image, header), image.bands, tile_cells(image, 0)[1]
+    if state.control.mode > BPP or image.tile_width > MAX_TILE_WIDTH:
+        return status.BAD_HEADER
+    needs.strip_rows, needs.lag = STRIP_ROWS, LAG_STRIPS
+    needs.fallback = VERBATIM_ON_REQUEST if noisy else NEVER_VERBATIM
+    latent_bytes = widest * LATENT_ROWS * CHANNELS * (image.bit_depth + EXTRA_BITS) // 8
+    needs.payload_bytes = bands * (latent_bytes + SIDE_BYTES) + angle_bytes(bands)
+    state.codes, state.coverage = carve_codes(arena, CONTEXTS), carve_coverage(engine)
+    state.tiles, state.workers = carve_many(arena, Tile, image.tiles), carve_many(arena, Worker, engine.workers)
+    for index in range(image.tiles):
+        tile, columns = state.tiles[index], round_up(tile_cells(image, index)[1], LANES)
+        place_lines(tile.lines, image, index)
+        carve_lines(tile.lines, arena, bands, ANALYSIS_LINES)
+        tile.latents = carve(arena, np.int32, (bands, CHANNELS, LATENT_ROWS, columns))
+        tile.angles.data = carve(arena, np.uint8, angle_bytes(bands))
+    for index in range(engine.workers):
+        worker = state.workers[index]
+        worker.work, worker.pairs = carve_work(arena, widest + 2 * HALO_CELLS), carve(arena, np.int32, (PAIRS, LANES))
+        carve_group(worker.group, arena, bands)
+        carve_writer(worker.writer, arena, widest, bands)
+    return 0
+
+
+@kernel
+def prepare(state: Encoder, tables: Address) -> int:
+    read_weights(state.weights, tables)
+    fill_codes(state.codes, state.weights.frequencies)
+    verdict = start_control(state.control, state.engine)
+    for index in range(state.engine.workers):
+        writer = state.workers[index].writer
+        writer.predictors.weights = state.weights
+        writer.meter.active, writer.meter.shift = state.control.mode == RMSE, state.control.errors.shift
+    return verdict
+
+
+@kernel
+def begin(state: Encoder) -> None:
+    count_newest(state.coverage, state.engine)
+    begin_strip(state.control, state.engine)
+
+
+@kernel
+def _transform(state: Encoder, index: int, worker: Worker) -> None:
+    """Feed the newest strip to a tile's pyramid, and take the outgoing strip's components out of it."""
+    engine, tile, group, weights = state.engine, state.tiles[index], worker.group, state.weights
+    first, cells = tile_cells(engine.image, index)
+    coded = rows_of(engine, engine.turn) > 0 and not engine.requested[slot_of(engine, engine.turn)]
+    start, spare = MARGIN + first - tile.lines.first, spare_bits(state.control)
+    for band in range(engine.image.bands):
+        if coded:
+            load_band(worker.work, tile.lines, engine.image, newest_samples(engine), band)
+        else:
+            clear(worker.work)
+        analyse(
+            worker.work,
+            tile.lines,
+            band,
+            weights.lifting,
+            engine.turn,
+            strips_in(engine) if engine.ended else MAX_STRIPS,
+        )
+        if outgoing_strip(engine) >= 0:
+            mix(worker.work, start, cells, weights.mixing, spare, worker.pairs, tile.latents[band])
+    if outgoing_strip(engine) >= 0:
+        group.latents, group.cells = tile.latents, cells
+        open_bits(tile.angles, tile.angles.data)
+        decorrelate(group, step_of(state.control.search.code), tile.angles)
+
+
+@kernel
+def code(state: Encoder, index: int, worker: int, payload: Bytes) -> int:
+    engine, tile, writer = state.engine, state.tiles[index], state.workers[worker].writer
+    strip, step_code = outgoing_strip(engine), state.control.search.code
+    if engine.passes == 0:
+        _transform(state, index, state.workers[worker])
+    if strip < 0 or step_code == EMPTY_CODE:
+        return 0
+    first, cells = tile_cells(engine.image, index)
+    choose_scales(state.coverage, strip, first, cells, writer.quantiser.scales)
+    copy_counts(state.coverage, strip, first, cells, writer.meter.pixels)
+    writer.meter.error = 0
+    size = write_payload(writer, tile.latents, cells, step_code, tile.angles, state.codes, payload)
+    tile.error = writer.meter.error
+    return size
+
+
+@kernel
+def review(state: Encoder) -> int:
+    engine, error = state.engine, 0
+    for index in range(engine.image.tiles):
+        error += state.tiles[index].error
+    samples = pixels_in(state.coverage, outgoing_strip(engine)) * engine.image.bands
+    return review_pass(state.control, engine, error, samples)
+
+
+@kernel
+def last_step(state: Encoder) -> int:
+    """The step of the last strip sent, in Q16 sample units; 0 before the first."""
+    sent = state.control.sent_code
+    return step_of(sent) << VALUE_BITS - fraction_bits(state.engine.image) if sent else 0
+
+
+EXPORTS = encoder_exports(EncoderKernels(Encoder, plan, prepare, begin, code, review)) | {"last_step": last_step}

@@ -1,0 +1,63 @@
+"""Holds the RMSE. Errors are squared and summed, in the units of `distortion.Meter`.
+
+The running error never exceeds its allowance, so the image may end anywhere. What earlier strips left unused, a later
+one may spend, up to a fraction of its own allowance.
+"""
+
+from onboard.codecs.pyramid.distortion import ERROR_BITS
+from onboard.codecs.pyramid.modes import VALUE_BITS
+from onboard.codecs.pyramid.quantiser import code_of
+from onboard.codecs.pyramid.search import Search, move_toward, settled
+from onboard.codecs.pyramid.shape import CHANNELS
+from onboard.kernels.integer import bit_length, clamp, log2_fixed, scale_by, square_root
+from onboard.kernels.jit import inline_kernel, kernel
+from onboard.kernels.structs import Struct
+
+SLOPE = 340
+FIRST_STEP, COARSEST_STEP = 4, 96  # times the target
+TRUSTED = 250  # Q8 of the target's square: pixel errors differ a little from latent ones
+FEW_SAMPLES = 4  # a strip of n samples aims lower by 4 / √n, since so few errors do not average out
+CEILING, AIM, FLOOR = 290, 264, 236  # Q8 of a strip's allowance, given the credit
+HEADROOM = 250  # Q8 of the ceiling, where that is near
+
+
+class ErrorControl(Struct):
+    shift: int
+    square: int  # of the target, Q8
+    credit: int
+
+
+@kernel
+def start_error_control(control: ErrorControl, search: Search, rmse: int, fraction_bits: int) -> None:
+    """Rounding to whole samples adds 1/12 to the squared error, and never more than a third of it."""
+    square = (rmse >> 4) * (rmse >> 4)
+    square = max(square - (1 << 2 * (VALUE_BITS - 4)) // 12, 3 * square // 4)
+    target = max(scale_by(square_root(square), fraction_bits + 8 - VALUE_BITS), 1)  # Q4 of the latents' units
+    control.shift = max(bit_length(target) - 4 - ERROR_BITS, 0)
+    control.square = (target >> control.shift) * (target >> control.shift) * TRUSTED >> 8
+    search.slope = SLOPE
+    search.coarsest = max(code_of(COARSEST_STEP * target >> 4), search.finest)
+    search.code = max(code_of(FIRST_STEP * target >> 4), search.finest)
+
+
+@inline_kernel
+def _aim(control: ErrorControl, allowance: int) -> tuple[int, int]:
+    """And the ceiling."""
+    ceiling = min(allowance + control.credit, allowance * CEILING >> 8)
+    return min(ceiling * HEADROOM >> 8, allowance * AIM >> 8), ceiling
+
+
+@kernel
+def error_settled(control: ErrorControl, search: Search, passes: int, error: int, samples: int) -> bool:
+    """Error is over the strip's samples that matter."""
+    if samples == 0:
+        return True
+    allowance = control.square * samples * CHANNELS >> 8
+    allowance = allowance * square_root(samples << 8) // (square_root(samples << 8) + (FEW_SAMPLES << 4))
+    aim, ceiling = _aim(control, allowance)
+    if not settled(search, passes, error, aim * FLOOR >> 8, aim, ceiling):
+        return False
+    control.credit = clamp(control.credit + allowance - error, 0, allowance)
+    move = move_toward(search, log2_fixed(error), log2_fixed(_aim(control, allowance)[0]))
+    search.code = clamp(search.code + move, search.finest, search.coarsest)
+    return True

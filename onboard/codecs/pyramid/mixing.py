@@ -1,0 +1,118 @@
+"""The learned 1×1 convolution across a cell's 64 places, and its inverse.
+
+Forward it runs on 16-bit multiplies. Each vector of cells is scaled down until it fits them, where the step is coarse
+enough to hide that; otherwise its high and low halves are multiplied apart, which is exact. The inverse, on the
+ground, has 64-bit sums and the inverse of the rounded weights, so the pair sets no ceiling on quality.
+"""
+
+from onboard.codecs.pyramid.shape import CELL, CHANNELS, LATENT_ROWS, MIXING_BITS, UNMIXING_BITS
+from onboard.kernels.access import peek
+from onboard.kernels.integer import bit_length, ceil_div
+from onboard.kernels.jit import Int32s, inline_kernel, kernel
+from onboard.kernels.vector import (
+    LANES,
+    Lanes,
+    absolute,
+    dot_pairs,
+    lane_numbers,
+    largest,
+    load,
+    narrow,
+    splat,
+    store,
+    widen,
+)
+
+PAIRS = CHANNELS // 2
+NARROW_BITS = 14  # of magnitude; with a row of weights below 2**17 in all, a sum fits 32 bits
+OUTPUTS = 4  # summed side by side
+
+
+@inline_kernel
+def _place(rows: Int32s, place: int, x: int) -> Lanes:
+    return load(rows, (place >> 3, place & CELL - 1, x))
+
+
+@inline_kernel
+def _part(value: Lanes, shift: int, remainder: int) -> Lanes:
+    """Value / 2**shift, rounded; or what that leaves over."""
+    rounded = value + (1 << shift >> 1) >> shift
+    return value - (rounded << shift) if remainder else rounded
+
+
+@kernel
+def _pack(rows: Int32s, x: int, shift: int, remainder: int, pairs: Int32s) -> None:
+    """Place 0, the mean, is left out: it is too large, and mixes with nothing."""
+    for pair in range(PAIRS):
+        low = _part(_place(rows, 2 * pair, x), shift, remainder) & (0xFFFF if pair else 0)
+        store(pairs, (pair, 0), low | _part(_place(rows, 2 * pair + 1, x), shift, remainder) << 16)
+
+
+@inline_kernel
+def _add_product(
+    latents: Int32s, place: tuple[int, int, int], product: Lanes, shift: int, valid: Lanes, add: int
+) -> None:
+    down, up = max(MIXING_BITS - shift, 0), max(shift - MIXING_BITS, 0)
+    value = (product + (1 << down >> 1) >> down << up) & valid
+    store(latents, place, load(latents, place) + value if add else value)
+
+
+@kernel
+def _multiply(
+    pairs: Int32s, mixing: Int32s, shift: int, add: int, latents: Int32s, row: int, x: int, count: int
+) -> None:
+    """Set, or add to, a vector of latents: the weights times pairs × 2**shift. Lanes from count on get zeros."""
+    valid = lane_numbers() < count
+    for group in range(CHANNELS // OUTPUTS):
+        channel = group * OUTPUTS
+        first = second = third = fourth = splat(0)
+        for pair in range(PAIRS):
+            inputs = load(pairs, (pair, 0))
+            first += dot_pairs(inputs, peek(mixing, (channel, pair)))
+            second += dot_pairs(inputs, peek(mixing, (channel + 1, pair)))
+            third += dot_pairs(inputs, peek(mixing, (channel + 2, pair)))
+            fourth += dot_pairs(inputs, peek(mixing, (channel + 3, pair)))
+        _add_product(latents, (channel, row, x), first, shift, valid, add)
+        _add_product(latents, (channel + 1, row, x), second, shift, valid, add)
+        _add_product(latents, (channel + 2, row, x), third, shift, valid, add)
+        _add_product(latents, (channel + 3, row, x), fourth, shift, valid, add)
+
+
+@kernel
+def mix(work: Int32s, start: int, cells: int, mixing: Int32s, spare_bits: int, pairs: Int32s, latents: Int32s) -> None:
+    """From work's columns at start to latents, (channel, row, column). `spare_bits` may be rounded away."""
+    for row in range(LATENT_ROWS):
+        rows = work[row * CELL :]
+        for vector in range(ceil_div(cells, LANES)):
+            x, count = vector * LANES, cells - vector * LANES
+            valid, spread = lane_numbers() < count, splat(0)
+            for place in range(1, CHANNELS):
+                spread |= absolute(_place(rows, place, start + x))
+            shift = max(bit_length(largest(spread & valid)) - NARROW_BITS, 0)
+            _pack(rows, start + x, shift, 0, pairs)
+            _multiply(pairs, mixing, shift, 0, latents, row, x, count)
+            if shift > spare_bits:
+                _pack(rows, start + x, shift, 1, pairs)
+                _multiply(pairs, mixing, 0, 1, latents, row, x, count)
+            mean = widen(_place(rows, 0, start + x)) * widen(peek(mixing, (0, 0))) + (1 << MIXING_BITS - 1)
+            store(latents, (0, row, x), narrow(mean >> MIXING_BITS) & valid)
+
+
+@kernel
+def unmix(latents: Int32s, left: int, cells: int, unmixing: Int32s, inputs: Int32s) -> None:
+    """In place, from channels to places, for the columns from left on."""
+    for row in range(LATENT_ROWS):
+        for vector in range(ceil_div(cells, LANES)):
+            x, used = left + vector * LANES, 0
+            for channel in range(CHANNELS):
+                lanes = load(latents, (channel, row, x))
+                store(inputs, (channel, 0), lanes)
+                used = channel + 1 if largest(absolute(lanes)) else used
+            for group in range(CHANNELS // 2):
+                first = second = widen(1 << UNMIXING_BITS - 1)
+                for channel in range(used):
+                    wide = widen(load(inputs, (channel, 0)))
+                    first += wide * widen(peek(unmixing, (2 * group, channel)))
+                    second += wide * widen(peek(unmixing, (2 * group + 1, channel)))
+                store(latents, (2 * group, row, x), narrow(first >> UNMIXING_BITS))
+                store(latents, (2 * group + 1, row, x), narrow(second >> UNMIXING_BITS))

@@ -1,0 +1,91 @@
+"""Steps, and the way between latents and symbols.
+
+A step is an integer in the latents' units, sent as a 12-bit code with 128 codes an octave.
+"""
+
+import numpy as np
+
+from onboard.codecs.pyramid.contexts import EDGE, Predictors
+from onboard.codecs.pyramid.shape import CONTEXTS, FRACTION_BITS, HIGHEST_ROUNDING
+from onboard.codecs.pyramid.weights import Weights
+from onboard.kernels.arena import Arena, carve
+from onboard.kernels.integer import bit_length, clamp, round_shift, scale_by
+from onboard.kernels.jit import Int32s, inline_kernel, kernel
+from onboard.kernels.structs import Struct, axes
+from onboard.kernels.vector import Lanes, absolute, gather, load, minimum, multiply_high, select
+
+STEP_CODE_BITS, MANTISSA_BITS = 12, 7
+OCTAVE = 1 << MANTISSA_BITS
+FINEST_CODE, COARSEST_CODE = 3 * OCTAVE, 28 * OCTAVE
+
+
+class Quantiser(Struct):
+    step: int
+    reciprocal: int  # 2**32 / step
+    thresholds: Int32s = axes("context")  # the least latent that is not 0
+    centroids: Int32s = axes("context_larger")  # added to the magnitude of ±1, and of anything larger
+    scales: Int32s = axes("column")  # each latent column's step is 2**scale times the segment's
+
+
+@kernel
+def carve_quantiser(quantiser: Quantiser, arena: Arena, columns: int) -> None:
+    quantiser.thresholds = carve(arena, np.int32, CONTEXTS)
+    quantiser.centroids = carve(arena, np.int32, 2 * CONTEXTS)
+    quantiser.scales = carve(arena, np.int32, columns)
+
+
+@inline_kernel
+def step_of(code: int) -> int:
+    return (OCTAVE | code & OCTAVE - 1) << (code >> MANTISSA_BITS) >> MANTISSA_BITS
+
+
+@kernel
+def code_of(step: int) -> int:
+    """The code of the nearest step."""
+    octave = bit_length(step) - 1
+    code = (octave - 1) * OCTAVE + (scale_by(step, MANTISSA_BITS + 1 - octave) + 1 >> 1)
+    return clamp(code, FINEST_CODE, COARSEST_CODE)
+
+
+@kernel
+def set_step(quantiser: Quantiser, weights: Weights, code: int) -> None:
+    step = quantiser.step = step_of(code)
+    quantiser.reciprocal = (1 << 32) // step
+    for context in range(CONTEXTS):
+        quantiser.thresholds[context] = weights.thresholds[context] * step + (1 << FRACTION_BITS) - 1 >> FRACTION_BITS
+        for larger in range(2):
+            centroid = round_shift(weights.centroids[context, larger] * step, FRACTION_BITS)
+            quantiser.centroids[2 * context + larger] = centroid
+
+
+@inline_kernel
+def divide(magnitudes: Lanes, boundary: Lanes, step: int, reciprocal: int) -> Lanes:
+    """Magnitudes / step, rounded up where the remainder reaches boundary.
+
+    The quotient falls short by less than half a step, and then the remainder shows it, if boundary is half or more.
+    """
+    quotients = multiply_high(magnitudes, reciprocal)
+    return quotients - (magnitudes - quotients * step >= boundary)
+
+
+@inline_kernel
+def with_sign(magnitudes: Lanes, signed: Lanes) -> Lanes:
+    return select(signed, 0 - magnitudes, magnitudes)
+
+
+@inline_kernel
+def quantise(latents: Lanes, thresholds: Lanes, scales: Lanes, step: int, reciprocal: int) -> Lanes:
+    magnitudes = absolute(latents) >> scales
+    boundary = minimum(thresholds, step * HIGHEST_ROUNDING >> FRACTION_BITS)
+    return with_sign(divide(magnitudes, boundary, step, reciprocal) & (magnitudes >= thresholds), latents)
+
+
+@inline_kernel
+def restored(quantiser: Quantiser, predictors: Predictors, channel: int, row: int, x: int) -> Lanes:
+    """The latents that the symbols at hand stand for. The means are rounded plainly, and never scaled."""
+    symbols = load(predictors.values, (row, EDGE + x))
+    if channel == 0:
+        return symbols * quantiser.step
+    magnitudes = absolute(symbols)
+    centroids = gather(quantiser.centroids, 2 * load(predictors.contexts, (row, x)) - (magnitudes > 1))
+    return with_sign(magnitudes * quantiser.step + centroids << load(quantiser.scales, x) & (symbols != 0), symbols)

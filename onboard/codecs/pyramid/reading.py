@@ -1,0 +1,107 @@
+"""From a segment's payload back to a tile's latents: the inverse of `writing`."""
+
+import numpy as np
+
+from onboard.codecs.pyramid.bands import Group, carve_group, note_rotations, recorrelate
+from onboard.codecs.pyramid.blocks import read_kept, read_scales
+from onboard.codecs.pyramid.contexts import (
+    EDGE,
+    LEVEL_BITS,
+    Predictors,
+    block_count,
+    carve_predictors,
+    open_predictors,
+    predict,
+    remember,
+    set_level,
+)
+from onboard.codecs.pyramid.means import from_differences, read_first_mean
+from onboard.codecs.pyramid.quantiser import (
+    COARSEST_CODE,
+    FINEST_CODE,
+    STEP_CODE_BITS,
+    Quantiser,
+    carve_quantiser,
+    restored,
+    set_step,
+)
+from onboard.codecs.pyramid.shape import CHANNELS, LATENT_ROWS
+from onboard.kernels.access import clear, peek
+from onboard.kernels.arena import Arena, carve
+from onboard.kernels.bits import BitStream, get_bits, open_bits
+from onboard.kernels.integer import round_up
+from onboard.kernels.jit import Bytes, Int32s, kernel
+from onboard.kernels.rans import Lookup, SymbolReader, decode_values, ends_cleanly, open_symbols
+from onboard.kernels.structs import Struct, axes
+from onboard.kernels.vector import LANES, store
+
+
+class Reader(Struct):
+    predictors: Predictors
+    quantiser: Quantiser
+    group: Group  # says where the latents go
+    bits: BitStream
+    symbols: SymbolReader
+    marks: Int32s = axes("transform")
+
+
+@kernel
+def carve_reader(reader: Reader, arena: Arena, cells: int, bands: int) -> None:
+    carve_predictors(reader.predictors, arena, cells, bands)
+    carve_quantiser(reader.quantiser, arena, round_up(cells, LANES))
+    carve_group(reader.group, arena, bands)
+    reader.marks = carve(arena, np.int32, bands)
+
+
+@kernel
+def _read_channel(reader: Reader, lookup: Lookup, channel: int) -> None:
+    predictors = reader.predictors
+    predict(predictors, channel)
+    clear(predictors.values)
+    for block in range(block_count(predictors)):
+        x = block * LANES
+        stop = min(x + LANES, predictors.cells)
+        for row in range(LATENT_ROWS if channel < peek(predictors.kept, block) else 0):
+            contexts, values = predictors.contexts[row][x:stop], predictors.values[row][EDGE + x :]
+            decode_values(reader.symbols, lookup, reader.bits, contexts, values)
+    remember(predictors, channel)
+
+
+@kernel
+def _read_component(reader: Reader, lookup: Lookup, latents: Int32s) -> None:
+    predictors, bits, left = reader.predictors, reader.bits, reader.group.left
+    read_kept(predictors.kept[: block_count(predictors)], bits)
+    first_mean = read_first_mean(bits)
+    set_level(predictors, get_bits(bits, LEVEL_BITS))
+    for channel in range(CHANNELS):
+        _read_channel(reader, lookup, channel)
+        if channel == 0:
+            from_differences(predictors.values, predictors.cells, first_mean)
+        for row in range(LATENT_ROWS):
+            for block in range(block_count(predictors)):
+                x = block * LANES
+                store(latents, (channel, row, left + x), restored(reader.quantiser, predictors, channel, row, x))
+
+
+@kernel
+def read_payload(reader: Reader, lookup: Lookup, payload: Bytes) -> bool:
+    """Fill the columns that `reader.group` names. False if the payload is damaged; they then hold nonsense."""
+    predictors, group, bits = reader.predictors, reader.group, reader.bits
+    open_bits(bits, payload)
+    open_symbols(reader.symbols, payload, get_bits(bits, 1))
+    code = get_bits(bits, STEP_CODE_BITS)
+    if not FINEST_CODE <= code <= COARSEST_CODE:
+        return False
+    open_predictors(predictors, group.cells)
+    set_step(reader.quantiser, predictors.weights, code)
+    transforms = note_rotations(group, bits, reader.marks)
+    read_scales(reader.quantiser.scales, group.cells, bits)
+    for component in range(len(group.latents)):
+        predictors.component = component
+        _read_component(reader, lookup, group.latents[component])
+        if reader.symbols.position < bits.position:
+            return False
+    if not ends_cleanly(reader.symbols, bits):
+        return False
+    recorrelate(group, bits, reader.marks[:transforms])
+    return True

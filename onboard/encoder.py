@@ -1,0 +1,168 @@
+"""The streaming encoder: Python checks and hands over buffers, and the flight program does the rest."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from onboard import native
+from onboard.checks import whole_number
+from onboard.codecs import codec_named
+from onboard.crew import Crew
+from onboard.engine import status
+from onboard.errors import InputError, LimitError, OptionError
+from onboard.inputs import as_mask, as_rows, check_depth
+from onboard.planning import Geometry, given_options, make_plan
+from onboard.scaling import ValueRange
+from onboard.stream.layout import END_MARK_BYTES, FRAMING_BYTES, MAX_HEIGHT
+
+
+class Encoder:
+    """Takes an image's rows in any pieces and returns its stream in pieces, in memory that is fixed at the start.
+
+    The bytes are the same however the rows are cut and on any number of threads. `mask` is either the whole
+    (height, width) array, or True to give it with each `push`. Float samples need `value_range`, from `survey`.
+    `metadata` is a dict of JSON values that travels in the header. docs/api.md lists the other options.
+    """
+
+    def __init__(
+        self,
+        width: int,
+        bands: int,
+        dtype: DTypeLike,
+        codec: str = "pyramid",
+        *,
+        height: int | None = None,
+        metadata: dict[str, Any] | None = None,
+        value_range: ValueRange | None = None,
+        _flat: bool = False,
+        **options: Any,
+    ) -> None:
+        self._codec = codec_named(codec)
+        self._options = given_options(self._codec, options)
+        geometry = Geometry(width, height, bands, _flat)
+        self._plan = make_plan(self._codec, geometry, dtype, self._options, metadata, value_range)
+        header, mask = self._plan.header, self._options.get("mask", False)
+        self._mask = None if isinstance(mask, bool) else as_mask(mask, height, header.width)
+        self._crew = Crew(min(whole_number("threads", self._options.get("threads", 1), 1), header.tiles))
+        self._rows = 0
+        self._finished = False
+        self._start(self._options.get("memory"))
+
+    def _start(self, memory: Any) -> None:
+        budget = None if memory is None else whole_number("memory, in bytes,", memory, 1)
+        header, workers = self._plan.header.to_bytes(), self._crew.workers
+        self._program = program = native.load(f"{self._codec.package}.encoder")
+        sizes = program.arena_bytes(header, workers), program.output_bytes(header), len(self._plan.tables)
+        self._memory_bytes = sum(sizes)
+        if budget is not None and budget < sum(sizes):
+            raise LimitError(
+                f"memory is {budget:,} bytes, and {self._codec.name} needs {sum(sizes)} ({sum(sizes) / 2**20:.2f} MiB) "
+                f"for {self._plan.header.width} columns × {self._plan.header.bands} bands; raise memory"
+                + (" or use fewer threads" if workers > 1 else "")
+            )
+        self._buffers = arena, self._output, tables = [native.aligned_buffer(size) for size in sizes]
+        tables[:] = np.frombuffer(self._plan.tables, np.uint8)
+        self._arena, self._out = native.address(arena), native.address(self._output)
+        self._header_size = len(header)
+        size = program.start(self._arena, len(arena), header, native.address(tables), workers, self._out, sizes[1])
+        self._unsent = self._bytes(size)
+
+    @property
+    def memory_bytes(self) -> int:
+        """Everything that the encoder will ever hold: its arena, its output buffer and its weights."""
+        return self._memory_bytes
+
+    @property
+    def quality(self) -> str:
+        """The quality in use, in a few words. An automatic choice is final after `finish`."""
+        unit = self._plan.scaling.unit if self._plan.scaling else 1.0
+        return self._codec.quality(self._options, unit, self._program, self._arena)
+
+    def push(self, rows: ArrayLike, mask: ArrayLike | None = None) -> bytes:
+        """Take (rows, width, bands) and return the bytes that are ready, maybe none. After an InputError no row is taken."""
+        self._require_open()
+        header, scaling = self._plan.header, self._plan.scaling
+        samples = as_rows(rows, header.width, header.bands, self._plan.dtype, self._options.get("nodata"))
+        if self._rows + len(samples) > (header.height or MAX_HEIGHT):
+            raise InputError(
+                f"{self._rows + len(samples):,} rows are more than the height, {header.height or MAX_HEIGHT:,}"
+            )
+        masks = self._masks_for(len(samples), mask)
+        if scaling:
+            samples = scaling.to_levels(samples)
+        else:
+            check_depth(samples, header, self._rows)
+        pieces, self._unsent, top = [self._unsent], b"", 0
+        while top < len(samples):
+            rows_now = slice(top, top + self._codec.strip_rows - self._rows % self._codec.strip_rows)
+            strip = np.ascontiguousarray(samples[rows_now], header.dtype)
+            pieces.append(
+                self._push_strip(strip, None if masks is None else np.ascontiguousarray(masks[rows_now] != 0))
+            )
+            top += len(strip)
+            self._rows += len(strip)
+        return b"".join(pieces)
+
+    def finish(self) -> bytes:
+        """The rest of the stream, with its end mark."""
+        self._require_open()
+        height = self._plan.header.height
+        if self._rows < max(height, 1):
+            raise InputError(f"only {self._rows} rows were pushed, and the image needs {height or 'at least 1'}")
+        pieces = [self._unsent]
+        while self._crew.workers > 1 and self._program.drain(self._arena) > 0:
+            pieces.append(self._work_turn())
+        while piece := self._bytes(self._program.finish(self._arena, self._out)):
+            pieces.append(piece)
+        self._finished = True
+        self._crew.dismiss()
+        return b"".join(pieces)
+
+    def _require_open(self) -> None:
+        if self._finished:
+            raise InputError("this encoder has ended; make a new one for another image")
+
+    def _masks_for(self, count: int, mask: ArrayLike | None) -> NDArray[Any] | None:
+        if (mask is not None) != (self._options.get("mask") is True):
+            raise InputError("push takes a mask if, and only if, the Encoder was made with mask=True")
+        if mask is not None:
+            return as_mask(mask, count, self._plan.header.width)
+        if self._mask is not None and self._rows + count > len(self._mask):
+            raise InputError(f"the mask has {len(self._mask)} rows, and {self._rows + count} were pushed")
+        return None if self._mask is None else self._mask[self._rows : self._rows + count]
+
+    def _push_strip(self, strip: NDArray[Any], mask: NDArray[np.bool_] | None) -> bytes:
+        rows = self._arena, native.address(strip), None if mask is None else native.address(mask), len(strip)
+        if self._crew.workers == 1:
+            return self._bytes(self._program.push(*rows, self._out))
+        ready = self._program.accept(*rows)
+        return self._work_turn() if ready > 0 else self._bytes(ready)
+
+    def _work_turn(self) -> bytes:
+        size = status.AGAIN
+        while size == status.AGAIN:
+            self._crew.run(lambda worker: self._program.work(self._arena, self._out, worker))
+            size = self._program.collect(self._arena, self._out)
+        return self._bytes(size)
+
+    def _bytes(self, size: int) -> bytes:
+        if size >= 0:
+            return self._output[:size].tobytes()
+        self._finished = True
+        if size == status.OVER_BUDGET:
+            raise OptionError(self._cap_message())
+        raise RuntimeError(f"the {self._codec.name} encoder refused checked input with status {size}")
+
+    def _cap_message(self) -> str:
+        header, strip_rows = self._plan.header, self._codec.strip_rows
+        rows = header.height or self._rows
+        framing = -(-(rows or strip_rows) // strip_rows) * header.tiles * FRAMING_BYTES
+        least = (
+            8 * (framing + (self._header_size + END_MARK_BYTES if rows else 1)) / ((rows or strip_rows) * header.width)
+        )
+        outline = ", and the outline of its nodata more" if header.nodata is not None else ""
+        return (
+            f"bpp {self._options['bpp']:g} is below the least possible: this image's header and framing "
+            f"take {least * 1.005:.3g} bits a pixel{outline}; raise bpp"
+        )

@@ -1,0 +1,106 @@
+"""The decoder's C entry points, built around a codec's kernels. `onboard.strips` drives them.
+
+Turn t reads the segments of strip t, or conceals those that are missing, and then renders strip t - lag. Within either
+step the tiles may be worked side by side. The caller owns three buffers of one strip each, (rows, width × bands):
+the rendered samples, the nodata marks, and the samples of verbatim segments.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from onboard.engine import status
+from onboard.engine.image import NO_NODATA, Image, read_image
+from onboard.engine.nodata import read_section
+from onboard.engine.verbatim import read_verbatim
+from onboard.kernels.access import clear, view
+from onboard.kernels.arena import Arena
+from onboard.kernels.jit import Address, Bytes, UInt16s, kernel
+from onboard.kernels.structs import Struct, axes, local, size_of, struct_at
+from onboard.stream.layout import VERBATIM
+
+
+class Canvas(Struct):
+    arena: Arena
+    image: Image
+    workers: int
+    strip_rows: int  # set by the codec's plan
+    error_bound: int  # likewise
+    samples: UInt16s = axes("row sample")  # the codec's output; no code may exceed the image's peak
+    marks: Bytes = axes("row sample")  # of the strip being read
+    verbatim: UInt16s = axes("row sample")
+
+
+class DecoderKernels(NamedTuple):
+    """A codec's part. Each kernel takes the root struct first."""
+
+    root: Any  # a struct whose first field is `canvas`
+    plan: Callable[..., int]  # (header): carve, and touch nothing carved; 0 or a status
+    prepare: Callable[..., None]  # (tables): set up a zeroed arena
+    read: Callable[..., bool]  # (tile, worker, rows, payload, verbatim): False if the payload is damaged
+    conceal: Callable[..., None]  # (tile): stand in for a segment that is missing or damaged
+    render: Callable[..., None]  # (tile, worker, turn, strips); strips is huge until the image's end is known
+
+
+@kernel
+def _read_prefix(canvas: Canvas, tile: int, rows: int, flags: int, payload: Bytes) -> int:
+    if flags & VERBATIM:
+        return read_verbatim(canvas.image, tile, payload, canvas.verbatim[:rows])
+    if canvas.image.nodata != NO_NODATA:
+        return read_section(canvas.image, canvas.error_bound, tile, payload, canvas.marks[:rows])
+    return 0
+
+
+def decoder_exports(codec: DecoderKernels) -> dict[str, Any]:
+    """The `EXPORTS` of a codec's decoder module."""
+    root, plan, prepare, read_payload, conceal_tile, render_tile = codec
+
+    @kernel
+    def lay_out(state: Any, header: Address, workers: int) -> int:
+        canvas = state.canvas
+        canvas.arena.used, canvas.workers = size_of(root), workers
+        if not read_image(canvas.image, header) or plan(state, header) < 0:
+            return status.BAD_HEADER
+        return canvas.arena.used
+
+    @kernel
+    def arena_bytes(header: Address, workers: int) -> int:
+        state = local(root)
+        state.canvas.arena.sizing = 1
+        return lay_out(state, header, workers)
+
+    @kernel
+    def start(arena: Address, header: Address, tables: Address, workers: int) -> int:
+        clear(view(arena, np.uint8, arena_bytes(header, workers)))
+        state = struct_at(root, arena)
+        lay_out(state, header, workers)
+        prepare(state, tables)
+        return 0
+
+    @kernel
+    def attach(canvas: Canvas, samples: Address, marks: Address, verbatim: Address) -> int:
+        shape = canvas.strip_rows, canvas.image.width * canvas.image.bands
+        canvas.samples, canvas.verbatim = view(samples, np.uint16, shape), view(verbatim, np.uint16, shape)
+        canvas.marks = view(marks, np.uint8, shape)
+        return 0
+
+    @kernel
+    def read(arena: Address, tile: int, worker: int, rows: int, flags: int, data: Address, size: int) -> int:
+        state, payload = struct_at(root, arena), view(data, np.uint8, size)
+        used = _read_prefix(state.canvas, tile, rows, flags, payload)
+        whole = used <= size and read_payload(state, tile, worker, rows, payload[used:], flags & VERBATIM)
+        return 0 if whole else status.DAMAGED
+
+    @kernel
+    def conceal(arena: Address, tile: int) -> int:
+        conceal_tile(struct_at(root, arena), tile)
+        return 0
+
+    @kernel
+    def render(arena: Address, tile: int, worker: int, turn: int, strips: int) -> int:
+        render_tile(struct_at(root, arena), tile, worker, turn, strips)
+        return 0
+
+    entries = (arena_bytes, start, attach, read, conceal, render)
+    return {entry.__name__: entry for entry in entries}

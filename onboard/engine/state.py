@@ -1,0 +1,115 @@
+"""What the encoding engine holds, and what a codec may read of it.
+
+Work goes in turns. Turn t follows the arrival of strip t and sends strip t - lag, one segment a tile; after the last
+row come `lag` turns with no new rows.
+"""
+
+import numpy as np
+
+from onboard.engine.image import NO_NODATA, Image, widest_tile
+from onboard.engine.nodata import section_capacity
+from onboard.engine.verbatim import verbatim_bytes
+from onboard.kernels.arena import Arena, carve
+from onboard.kernels.integer import ceil_div, clamp
+from onboard.kernels.jit import Bytes, Int64s, UInt16s, inline_kernel, kernel, view_kernel
+from onboard.kernels.structs import Struct, axes
+from onboard.stream.layout import FRAMING_BYTES
+
+NEVER_VERBATIM, VERBATIM_IF_SMALLER, VERBATIM_ON_REQUEST = range(3)
+
+
+class Needs(Struct):
+    """What a codec asks of the engine."""
+
+    strip_rows: int
+    lag: int  # strips
+    error_bound: int  # 0 if there is none
+    fallback: int  # IF_SMALLER serves a codec without lag; ON_REQUEST sends samples beside what the codec writes
+    payload_bytes: int  # room for the codec's part of a segment
+
+
+class Engine(Struct):
+    arena: Arena
+    image: Image
+    needs: Needs
+    workers: int
+    segment_bytes: int  # the most that one can take, framing included
+
+    originals: UInt16s = axes("slot row sample")  # the strips that may yet be sent verbatim; bands interleaved
+    filled: UInt16s = axes("row sample")  # with nodata only: the newest strip as the codec is to see it
+    marks: Bytes = axes("row sample")  # with nodata only: the newest strip's
+    mask: Bytes = axes("row column")  # with a mask only: the newest strip's
+    sections: Bytes = axes("slot tile byte")  # nodata outlines waiting for their segments
+    section_sizes: Int64s = axes("slot tile")
+    requested: Bytes = axes("slot")  # strips to send verbatim
+    sizes: Int64s = axes("tile")  # of the segments of this pass; negative if there was no room
+
+    rows_in: int
+    ended: int
+    turn: int
+    passes: int  # finished in this turn
+    bytes_out: int  # before this turn
+
+
+@kernel
+def carve_engine(engine: Engine) -> None:
+    """Call once `needs` is filled in."""
+    arena, image, needs = engine.arena, engine.image, engine.needs
+    rows, samples, slots = needs.strip_rows, image.width * image.bands, needs.lag + 1
+    with_nodata = int(image.nodata != NO_NODATA)
+    section = with_nodata * section_capacity(image, rows, widest_tile(image), needs.error_bound)
+    verbatim = (needs.fallback != NEVER_VERBATIM) * verbatim_bytes(image, rows, widest_tile(image))
+    beside = needs.fallback == VERBATIM_ON_REQUEST
+    engine.segment_bytes = FRAMING_BYTES + max(max(section, verbatim * beside) + needs.payload_bytes, verbatim)
+    engine.originals = carve(arena, np.uint16, (slots if beside else 1, rows, samples))
+    engine.filled = carve(arena, np.uint16, (with_nodata * rows, samples))
+    engine.marks = carve(arena, np.uint8, (with_nodata * rows, samples))
+    engine.mask = carve(arena, np.uint8, (rows if image.masked else 0, image.width))
+    engine.sections = carve(arena, np.uint8, (slots, image.tiles, section))
+    engine.section_sizes = carve(arena, np.int64, (slots, image.tiles))
+    engine.requested = carve(arena, np.uint8, slots)
+    engine.sizes = carve(arena, np.int64, image.tiles)
+
+
+@inline_kernel
+def slot_of(engine: Engine, strip: int) -> int:
+    return strip % (engine.needs.lag + 1)
+
+
+@inline_kernel
+def rows_of(engine: Engine, strip: int) -> int:
+    """How many of a strip's rows have come."""
+    return clamp(engine.rows_in - strip * engine.needs.strip_rows, 0, engine.needs.strip_rows)
+
+
+@inline_kernel
+def strips_in(engine: Engine) -> int:
+    return ceil_div(engine.rows_in, engine.needs.strip_rows)
+
+
+@inline_kernel
+def outgoing_strip(engine: Engine) -> int:
+    """The strip that this turn sends; negative in the first `lag` turns."""
+    return engine.turn - engine.needs.lag
+
+
+@view_kernel
+def originals_of(engine: Engine, strip: int) -> UInt16s:
+    return engine.originals[strip % len(engine.originals)]
+
+
+@view_kernel
+def newest_samples(engine: Engine) -> UInt16s:
+    """This turn's strip, (rows, width × bands): nodata is filled in, and the last row repeats to the strip's end."""
+    return engine.filled if len(engine.filled) else originals_of(engine, engine.turn)
+
+
+@kernel
+def pass_bytes(engine: Engine) -> int:
+    """The size of the segments of this pass, or -1 if one had no room."""
+    size = 0
+    for tile in range(engine.image.tiles):
+        if engine.sizes[tile] < 0:
+            return -1
+        size += engine.sizes[tile]
+    return size

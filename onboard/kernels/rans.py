@@ -1,0 +1,205 @@
+"""The entropy coder: rANS over the tokens of `onboard.tokens`, with a fixed table for each context.
+
+The coder goes through the symbols backwards and writes 16-bit words forwards, so a decoder starts at the payload's
+end. Raw bits go to a bit stream at the payload's start, and the two meet in the middle: no length is sent. A long run
+of symbols is dealt to four coders in turn, whose multiplies overlap; a short one saves their 12 bytes.
+"""
+
+import numpy as np
+
+from onboard.kernels.access import peek, poke
+from onboard.kernels.arena import Arena, carve
+from onboard.kernels.bits import BitStream, get_bits, get_golomb, get_number, put_bits, put_golomb, put_number
+from onboard.kernels.integer import bit_length, shift_unsigned
+from onboard.kernels.jit import Bytes, Int32s, Int64s, UInt16s, inline_kernel, kernel, view_kernel
+from onboard.kernels.structs import Struct, axes
+from onboard.tokens import DIRECT, ESCAPE, ESCAPE_MAGNITUDE, FIRST_BUCKET, PROBABILITY_BITS, TOKENS
+
+WORD_BITS, WORD_BYTES, STATE_BYTES = 16, 2, 4
+LOWEST_STATE = 1 << WORD_BITS  # a state stays in [2**16, 2**32)
+TOTAL = 1 << PROBABILITY_BITS
+LIMIT_SHIFT = 2 * WORD_BITS - PROBABILITY_BITS
+# state < frequency × 2**17 when it is divided, so the product with the reciprocal is exact and fits 64 bits.
+RECIPROCAL_BITS = 47
+CODERS = 4
+GUESS_BITS = 8  # of a slot, by which the decoder looks its token up
+RECIPROCAL, FREQUENCY_AND_START = 0, 1
+NO_ROOM = -1
+
+
+@inline_kernel
+def put_large(bits: BitStream, value: int) -> int:
+    """Write the raw bits of a value beyond ±7, and return its token."""
+    magnitude, sign = abs(value), int(value < 0)
+    if magnitude >= ESCAPE_MAGNITUDE:
+        put_bits(bits, sign, 1)
+        put_golomb(bits, magnitude - ESCAPE_MAGNITUDE)
+        return ESCAPE
+    raw = bit_length(magnitude) - 2
+    put_bits(bits, magnitude << 1 | sign, raw + 1)
+    return FIRST_BUCKET + 2 * (raw - 2) + (magnitude >> raw & 1)
+
+
+@inline_kernel
+def value_of(bits: BitStream, token: int) -> int:
+    """The value of a token, reading its raw bits if it has any."""
+    if token < FIRST_BUCKET:
+        return token - DIRECT
+    if token == ESCAPE:
+        sign = get_bits(bits, 1)
+        magnitude = ESCAPE_MAGNITUDE + get_golomb(bits)
+    else:
+        raw = 2 + (token - FIRST_BUCKET >> 1)
+        signed = get_bits(bits, raw + 1)
+        sign, magnitude = signed & 1, (2 + (token - FIRST_BUCKET & 1)) << raw | signed >> 1
+    return -magnitude if sign else magnitude
+
+
+@view_kernel
+def carve_codes(arena: Arena, contexts: int) -> Int64s:
+    return carve(arena, np.int64, (contexts * TOKENS, 2))
+
+
+@kernel
+def fill_codes(codes: Int64s, frequencies: UInt16s) -> None:
+    """Work out the encoder's row for each symbol, which is context × TOKENS + token."""
+    for context in range(len(frequencies)):
+        start = 0
+        for token in range(TOKENS):
+            frequency, symbol = peek(frequencies, (context, token)), context * TOKENS + token
+            poke(codes, (symbol, RECIPROCAL), ((1 << RECIPROCAL_BITS) + frequency - 1) // frequency)
+            poke(codes, (symbol, FREQUENCY_AND_START), start << WORD_BITS | frequency)
+            start += frequency
+
+
+@inline_kernel
+def _put(state: int, row: int, codes: Int64s, out: Bytes, position: int) -> tuple[int, int]:
+    packed = peek(codes, (row, FREQUENCY_AND_START))
+    frequency = packed & 0xFFFF
+    spills = state >= frequency << LIMIT_SHIFT
+    put_number(out, position, state, WORD_BYTES)  # kept only if it spills: cheaper than a branch
+    state >>= WORD_BITS * spills
+    quotient = shift_unsigned(state * peek(codes, (row, RECIPROCAL)), RECIPROCAL_BITS)
+    return state + (packed >> WORD_BITS) + quotient * (TOTAL - frequency), position + WORD_BYTES * spills
+
+
+@kernel
+def encode_symbols(symbols: UInt16s, codes: Int64s, interleaved: int, out: Bytes, position: int) -> int:
+    """Append the symbols' code to out. The new position, or NO_ROOM."""
+    coders = CODERS if interleaved else 1
+    last = len(out) - STATE_BYTES * coders
+    first = second = third = fourth = LOWEST_STATE
+    left = len(symbols)
+    while left >= CODERS and interleaved and position <= last:
+        fourth, position = _put(fourth, peek(symbols, left - 1), codes, out, position)
+        third, position = _put(third, peek(symbols, left - 2), codes, out, position)
+        second, position = _put(second, peek(symbols, left - 3), codes, out, position)
+        first, position = _put(first, peek(symbols, left - 4), codes, out, position)
+        left -= CODERS
+    while left and position <= last:
+        left -= 1
+        if interleaved:
+            first, second, third, fourth = fourth, first, second, third
+        first, position = _put(first, peek(symbols, left), codes, out, position)
+    if position > last:
+        return NO_ROOM
+    if interleaved:
+        put_number(out, position, fourth, STATE_BYTES)
+        put_number(out, position + STATE_BYTES, third, STATE_BYTES)
+        put_number(out, position + 2 * STATE_BYTES, second, STATE_BYTES)
+    put_number(out, position + STATE_BYTES * (coders - 1), first, STATE_BYTES)
+    return position + STATE_BYTES * coders
+
+
+class Lookup(Struct):
+    """The decoder's form of the frequencies."""
+
+    starts: Int32s = axes("context token")  # with the total at the end
+    guesses: Bytes = axes("context slot")  # the first token that a slot with these high bits can be
+
+
+@kernel
+def carve_lookup(lookup: Lookup, arena: Arena, contexts: int) -> None:
+    lookup.starts = carve(arena, np.int32, (contexts, TOKENS + 1))
+    lookup.guesses = carve(arena, np.uint8, (contexts, 1 << GUESS_BITS))
+
+
+@kernel
+def fill_lookup(lookup: Lookup, frequencies: UInt16s) -> None:
+    starts, guesses = lookup.starts, lookup.guesses
+    for context in range(len(frequencies)):
+        starts[context, 0] = 0
+        for token in range(TOKENS):
+            starts[context, token + 1] = starts[context, token] + frequencies[context, token]
+        token = 0
+        for guess in range(1 << GUESS_BITS):
+            while starts[context, token + 1] <= guess << PROBABILITY_BITS - GUESS_BITS:
+                token += 1
+            guesses[context, guess] = token
+
+
+class SymbolReader(Struct):
+    data: Bytes = axes("byte")
+    position: int  # the bytes before it are unread; negative once the data has run out
+    interleaved: int
+    first: int  # the state whose turn is next
+    second: int
+    third: int
+    fourth: int
+
+
+@inline_kernel
+def _word_before(data: Bytes, position: int) -> int:
+    return get_number(data, position - WORD_BYTES, WORD_BYTES) if position >= WORD_BYTES else 0
+
+
+@inline_kernel
+def _saved_state(data: Bytes, coder: int) -> int:
+    position = len(data) - STATE_BYTES * (coder + 1)
+    return get_number(data, position, STATE_BYTES) if position >= 0 else 0
+
+
+@kernel
+def open_symbols(reader: SymbolReader, data: Bytes, interleaved: int) -> None:
+    reader.data, reader.interleaved = data, interleaved
+    reader.first = _saved_state(data, 0)
+    reader.second = reader.third = reader.fourth = LOWEST_STATE
+    if interleaved:
+        reader.second = _saved_state(data, 1)
+        reader.third = _saved_state(data, 2)
+        reader.fourth = _saved_state(data, 3)
+    reader.position = len(data) - STATE_BYTES * (CODERS if interleaved else 1)
+
+
+@kernel
+def decode_values(reader: SymbolReader, lookup: Lookup, bits: BitStream, contexts: Int32s, values: Int32s) -> None:
+    """Decode one value for each of the contexts."""
+    data, position, starts, guesses = reader.data, reader.position, lookup.starts, lookup.guesses
+    interleaved, first, second, third, fourth = (
+        reader.interleaved,
+        reader.first,
+        reader.second,
+        reader.third,
+        reader.fourth,
+    )
+    for index in range(len(contexts)):
+        context, slot = peek(contexts, index), first & TOTAL - 1
+        token = peek(guesses, (context, slot >> PROBABILITY_BITS - GUESS_BITS))
+        while peek(starts, (context, token + 1)) <= slot:
+            token += 1
+        start = peek(starts, (context, token))
+        first = (peek(starts, (context, token + 1)) - start) * (first >> PROBABILITY_BITS) + slot - start
+        starved = first < LOWEST_STATE
+        first = first << WORD_BITS * starved | _word_before(data, position) * starved
+        position -= WORD_BYTES * starved
+        if interleaved:
+            first, second, third, fourth = second, third, fourth, first
+        poke(values, index, value_of(bits, token))
+    reader.position, reader.first, reader.second, reader.third, reader.fourth = position, first, second, third, fourth
+
+
+@kernel
+def ends_cleanly(reader: SymbolReader, bits: BitStream) -> bool:
+    """Whether the symbols and the raw bits used up exactly the payload, as only an undamaged one does."""
+    at_rest = reader.first == reader.second == reader.third == reader.fourth == LOWEST_STATE
+    return at_rest and reader.position == bits.position

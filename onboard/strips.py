@@ -1,0 +1,120 @@
+"""Drives a codec's ground program: segments go in strip by strip, and rows come out with their validity."""
+
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from onboard import native
+from onboard.codecs.codec import Codec
+from onboard.crew import Crew
+from onboard.engine.status import ABSENT, JUST_UNDER
+from onboard.errors import LimitError, StreamError
+from onboard.stream import Header, Segment
+from onboard.stream.layout import MAX_STRIPS, VERBATIM
+
+
+@dataclass(frozen=True)
+class _Arrival:
+    """What came of one strip, kept until the filters have caught up with it."""
+
+    lost: list[int]  # tiles
+    marks: NDArray[np.uint8] | None
+    verbatim: dict[int, NDArray[np.uint16]]  # by tile
+
+
+class Renderer:
+    """A turn reads one strip and renders the one `lag` before it."""
+
+    def __init__(self, header: Header, codec: Codec, tables: bytes, threads: int, max_bytes: int) -> None:
+        self._header, self._codec = header, codec
+        self._crew = Crew(min(threads, header.tiles))
+        self._program = native.load(f"{codec.package}.decoder")
+        fields, shape = header.to_bytes(), (codec.strip_rows, header.width, header.bands)
+        size = self._program.arena_bytes(fields, self._crew.workers)
+        if size < 0:
+            raise StreamError(f"the header's settings are impossible for {codec.name}; the stream is damaged")
+        # The three buffers, the copies that wait for the filters, and the temporaries of a strip of float64.
+        self.memory_bytes = size + len(tables) + int(np.prod(shape)) * (5 + 3 * (codec.lag + 1) + 24)
+        require_memory("decoding this stream", self.memory_bytes, max_bytes)
+        self._buffers = arena, weights = native.aligned_buffer(size), native.aligned_buffer(len(tables))
+        weights[:] = np.frombuffer(tables, np.uint8)
+        self._samples, self._verbatim = np.zeros(shape, np.uint16), np.zeros(shape, np.uint16)
+        self._marks = np.zeros(shape, np.uint8)
+        self._arena = native.address(arena)
+        self._program.start(self._arena, fields, native.address(weights), self._crew.workers)
+        self._program.attach(self._arena, *map(native.address, (self._samples, self._marks, self._verbatim)))
+        self._arrivals: deque[_Arrival] = deque([_Arrival([], None, {})] * (2 * codec.lag + 1), 2 * codec.lag + 1)
+
+    def read(self, segments: Mapping[int, Segment], rows: int) -> list[int]:
+        """Take the segments of a strip of so many rows, by tile; 0 rows lie past the end. Returns the tiles lost."""
+        header, program, lost = self._header, self._program, []
+        if header.nodata is not None:
+            self._marks.fill(0)
+
+        def read_tiles(worker: int) -> None:
+            for tile in range(worker, header.tiles if rows else 0, self._crew.workers):
+                part = segments.get(tile)
+                if not part or program.read(
+                    self._arena, tile, worker, rows, part.flags, part.payload, len(part.payload)
+                ):
+                    program.conceal(self._arena, tile)
+                    self._marks[:, self._columns(tile)] = 0
+                    lost.append(tile)
+
+        self._crew.run(read_tiles)
+        raw = [tile for tile, segment in segments.items() if segment.flags & VERBATIM and tile not in lost]
+        verbatim = {tile: self._verbatim[:, self._columns(tile)].copy() for tile in raw}
+        self._newest = _Arrival(lost, None if header.nodata is None else self._marks.copy(), verbatim)
+        return lost
+
+    def render(self, turn: int, strips: int | None) -> tuple[NDArray[Any], NDArray[np.bool_]]:
+        """The samples of strip turn - lag, and which pixels are as sent. Strips is the image's count, if known."""
+
+        def render_tiles(worker: int) -> None:
+            for tile in range(worker, self._header.tiles, self._crew.workers):
+                self._program.render(self._arena, tile, worker, turn, strips or MAX_STRIPS)
+
+        self._crew.run(render_tiles)
+        self._arrivals.append(self._newest)
+        return self._finished_samples(self._arrivals[self._codec.lag]), self._validity()
+
+    def close(self) -> None:
+        self._crew.dismiss()
+
+    def _columns(self, tile: int) -> slice:
+        return slice(tile * self._header.tile_width, (tile + 1) * self._header.tile_width)
+
+    def _finished_samples(self, arrival: _Arrival) -> NDArray[Any]:
+        header, codes = self._header, self._samples.copy()
+        low, high = header.sample_range
+        if arrival.marks is not None and header.nodata is not None:
+            nodata = header.nodata - low & 0xFFFF
+            if (strays := codes == nodata).any():
+                downward = (arrival.marks[strays] == JUST_UNDER) | (header.nodata == high)
+                codes[strays] = np.where(downward, nodata - 1, nodata + 1)
+            codes[arrival.marks == ABSENT] = nodata
+        for tile, samples in arrival.verbatim.items():
+            codes[:, self._columns(tile)] = samples
+        if low:
+            codes += np.uint16(low & 0xFFFF)
+        return codes.astype(header.dtype, copy=False)
+
+    def _validity(self) -> NDArray[np.bool_]:
+        rows, (before, after) = self._codec.strip_rows, self._codec.reach
+        valid = np.ones((rows, self._header.width), np.bool_)
+        for offset, arrival in enumerate(self._arrivals, -self._codec.lag):
+            down = slice(max(offset * rows - before, 0), max((offset + 1) * rows + after, 0))
+            for columns in map(self._columns, arrival.lost):
+                valid[down, max(columns.start - before, 0) : columns.stop + after] = False
+        return valid
+
+
+def require_memory(purpose: str, size: int, max_bytes: int) -> None:
+    if size > max_bytes:
+        raise LimitError(
+            f"{purpose} takes {size:,} bytes, over the ceiling of {max_bytes:,}; raise max_bytes if you trust it"
+        )
