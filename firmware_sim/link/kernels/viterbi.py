@@ -43,7 +43,8 @@ def _in_state_order(_: Any, even: Any, odd: Any) -> Any:
     lanes = [state // 2 + state % 2 * HALF for state in range(2 * HALF)]
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return context.make_tuple(builder, result, [pick(builder, *args, lanes[at : at + HALF]) for at in (0, HALF)])
+        halves = [pick(builder, args[0], args[1], lanes[at : at + HALF]) for at in (0, HALF)]
+        return context.make_tuple(builder, result, halves)
 
     return result(COSTS, COSTS), generate
 
