@@ -1,0 +1,145 @@
+"""`run`, `demo`, `transmit` and `receive`. Each imports what it needs when it runs, so that `--help` is instant."""
+
+import sys
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from firmware_sim.options import CodingOptions, LinkCodingOptions, NoiseOptions, RadioOptions
+from onboard.cli.console import ExitStatus, note, print_fields, print_json, progress_bar
+from onboard.cli.options import AsJson, CodecOptions, DecodeOptions, Images, InputOptions, with_option_groups
+from onboard.output import STANDARD_STREAM
+
+if TYPE_CHECKING:
+    from firmware_sim.link.files import Delivered
+    from firmware_sim.link.transmit import Link
+
+DEMO_SCENE = Path(__file__).parent / "scenes" / "sentinel2.tif"
+DEMO_BIT_DEPTH = 13  # its samples reach 4,932
+
+Folder = Annotated[
+    Path, typer.Option("--out", "-o", metavar="DIR", help="The folder for stream.obc, decoded.tif and report.html.")
+]
+Soft = Annotated[
+    bool | None,
+    typer.Option("--soft/--hard", help="One int8 a symbol, or packed bits.", rich_help_panel="Link coding"),
+]
+
+
+def register(app: typer.Typer) -> None:
+    for command in (run, demo, transmit, receive):
+        app.command()(with_option_groups(command))
+
+
+def run(
+    images: Images,
+    codec: CodecOptions,
+    source: InputOptions,
+    coding: CodingOptions,
+    noise: NoiseOptions,
+    radio: RadioOptions,
+    out: Folder = Path("out"),
+    as_json: AsJson = False,
+) -> None:
+    """Encode an image, send it over the link, receive and decode it, and write a report."""
+    if source.interleave and source.interleave.isdecimal() and coding.rs_interleave is None:  # meant as on `transmit`
+        coding, source = replace(coding, rs_interleave=int(source.interleave)), replace(source, interleave=None)
+    _run(images, source, codec, radio.link(coding, noise), out, as_json)
+
+
+def demo(
+    codec: CodecOptions,
+    coding: LinkCodingOptions,
+    noise: NoiseOptions,
+    radio: RadioOptions,
+    out: Folder = Path("out"),
+    as_json: AsJson = False,
+) -> None:
+    """Do `run` on the Sentinel-2 scene that comes with Onboard."""
+    _run([DEMO_SCENE], InputOptions(bit_depth=DEMO_BIT_DEPTH), codec, radio.link(coding, noise), out, as_json)
+
+
+def transmit(
+    stream: Annotated[Path, typer.Argument(metavar="IN.obc", help="The stream to send; - is standard input.")],
+    out: Annotated[Path, typer.Argument(metavar="OUT.cadu", help="The recording to write; - is standard output.")],
+    coding: LinkCodingOptions,
+    noise: NoiseOptions,
+    radio: RadioOptions,
+    only: Annotated[
+        str | None,
+        typer.Option(metavar="LIST|FILE", help="Send just these segments: 3,7-9 or the file from `receive --missing`."),
+    ] = None,
+    soft: Soft = None,
+    as_json: AsJson = False,
+) -> None:
+    """Send a stream as CCSDS frames through a channel, and write what the ground would record."""
+    from firmware_sim import wording
+    from firmware_sim.link.files import transmit_file
+    from firmware_sim.link.missing import Selection
+
+    link, selection = radio.link(coding, noise), None if only is None else Selection.named(only)
+    with progress_bar("Sending") as progress:
+        sent = transmit_file(stream, out, link, only=selection, soft=soft, progress=progress)
+    fields = {"image": sent.image, **wording.link_fields(link, sent), "written": out}
+    _show({"output": out, **asdict(sent)}, fields, as_json, out)
+
+
+def receive(
+    recordings: Annotated[
+        list[Path], typer.Argument(metavar="IN.cadu...", help="Recordings to merge; - is standard input.")
+    ],
+    out: Annotated[
+        Path, typer.Option("--out", "-o", metavar="IMAGE", help="The image to write, or a name in .obc for its stream.")
+    ],
+    coding: LinkCodingOptions,
+    noise: NoiseOptions,
+    decoding: DecodeOptions,
+    missing: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the missing segments' list, for `transmit --only`.")
+    ] = None,
+    image: Annotated[str | None, typer.Option(metavar="NUMBER", help="Write only this one of several images.")] = None,
+    soft: Soft = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find the frames in recordings and rebuild their images. The coding is detected; gaps are marked."""
+    from firmware_sim import wording
+    from firmware_sim.link.files import receive_files
+
+    settings: dict[str, Any] = {"hints": coding.hints(soft), "channel": noise.channel(), **vars(decoding)}
+    with progress_bar("Receiving") as progress:
+        result = receive_files(recordings, out, image=image, missing=missing, progress=progress, **settings)
+    fields = {"coding": "; ".join(dict.fromkeys(map(str, result.formats))), "frames": wording.frames(result.heard)}
+    fields |= {f"image {each.image}": wording.delivery(each) for each in result.images}
+    report = {"codings": [asdict(form.coding) | {"soft": form.soft} for form in result.formats], **asdict(result.heard)}
+    _show(report | {"images": [each.as_dict() for each in result.images]}, fields, as_json, out)
+    _exit_if_gaps(result.images)
+
+
+def _run(images: list[Path], source: InputOptions, codec: CodecOptions, link: "Link", out: Path, as_json: bool) -> None:
+    from firmware_sim import wording
+    from firmware_sim.mission import run_mission
+
+    with source.open(*images) as raster:
+        mission = run_mission(raster, out, link, progress_bar, **codec.keywords())
+    _show(mission.as_dict(), wording.summary(mission), as_json, None)
+    _exit_if_gaps([mission.delivered])
+
+
+def _show(report: dict[str, Any], fields: dict[str, Any], as_json: bool, data_path: Path | None) -> None:
+    file = sys.stderr if data_path in (STANDARD_STREAM, Path("/dev/stdout")) else sys.stdout
+    if as_json:
+        print_json(report, file)
+    else:
+        print_fields(fields, file)
+
+
+def _exit_if_gaps(images: list["Delivered"]) -> None:
+    from firmware_sim import wording
+
+    incomplete = [image for image in images if not image.complete]
+    for image in incomplete:
+        note(f"warning: {wording.shortfall(image)}")
+    if incomplete:
+        raise typer.Exit(ExitStatus.GAPS)

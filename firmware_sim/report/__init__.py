@@ -1,0 +1,5 @@
+"""The report of a run: one HTML page that needs no other file."""
+
+from firmware_sim.report.page import write_report
+
+__all__ = ["write_report"]
