@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import signal
 import sys
 import threading
@@ -18,6 +19,8 @@ from onboard.cli.console import ExitStatus, note
 from onboard.errors import OnboardError
 
 PLUGIN_GROUP = "onboard.commands"
+# The library's messages name Python keywords; these are spelled otherwise as flags.
+_KEYWORDS = re.compile(r"(?<!\S)(max_bytes|bit_depth)(?=[ ,;]|$)")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -30,7 +33,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         try:
             status = build_app()(arguments or ["--help"], prog_name="onboard", standalone_mode=False)
         except OnboardError as error:
-            return _fail(str(error))
+            return _fail(_KEYWORDS.sub(lambda word: "--" + word[0].replace("_", "-"), str(error)))
         except OSError as error:
             return _fail(_describe(error))
         except MemoryError:

@@ -153,6 +153,11 @@ def test_a_format_that_cannot_hold_the_image(tmp_path, name, image, message):
     assert not list(tmp_path.iterdir())
 
 
+def test_an_image_larger_than_the_disk_is_refused_at_once(tmp_path):
+    with pytest.raises(OSError, match="No space left"):
+        create_raster(tmp_path / "a.tif", Layout(1 << 17, 1 << 28, 2048, np.dtype("u2"))).__enter__()
+
+
 def test_too_few_rows_make_no_file(tmp_path):
     with (
         pytest.raises(InputError, match="37 of its 38"),
