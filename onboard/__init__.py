@@ -10,7 +10,8 @@ from onboard.errors import InputError, LimitError, ModelError, OnboardError, Opt
 
 if TYPE_CHECKING:
     from onboard.arrays import Recovered, decode, encode, recover
-    from onboard.decoder import Decoder, Strip
+    from onboard.assembly import Strip
+    from onboard.decoder import Decoder
     from onboard.encoder import Encoder
     from onboard.metrics import Metrics, compare
     from onboard.scaling import ValueRange, survey
@@ -44,7 +45,8 @@ __all__ = [
 # Loaded at first use, so that `onboard --help` and the compiler process import none of them.
 _MODULES = {
     "arrays": ("Recovered", "decode", "encode", "recover"),
-    "decoder": ("Decoder", "Strip"),
+    "assembly": ("Strip",),
+    "decoder": ("Decoder",),
     "encoder": ("Encoder",),
     "metrics": ("Metrics", "compare"),
     "scaling": ("ValueRange", "survey"),

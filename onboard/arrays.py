@@ -7,15 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from onboard import models
-from onboard.checks import whole_number
-from onboard.decoder import MAX_BYTES, Assembly
+from onboard.assembly import MAX_BYTES, Assembly, Settings
+from onboard.codecs import fixed_sizes
 from onboard.encoder import Encoder
 from onboard.errors import OptionError
 from onboard.inputs import as_image
 from onboard.planning import sample_type
 from onboard.scaling import needs_scaling, survey
-from onboard.stream import End, Header, Parser, Segment
-from onboard.stream.parser import Piece
+from onboard.stream import End, Header, Parser, Piece, Segment
 from onboard.strips import require_memory
 from onboard.summary import StreamInfo, Tally, as_chunks
 
@@ -51,12 +50,17 @@ def decode(data: bytes, *, model: models.Model = None, threads: int = 1, max_byt
 
     `max_bytes` is the ceiling on the memory that a header may call for.
     """
-    return _decode(data, model, threads, max_bytes, strict=True).image
+    return _decode(data, Settings.checked(model, threads, max_bytes, strict=True, repair=False)).image
 
 
-def recover(data: bytes, *, model: models.Model = None, threads: int = 1, max_bytes: int = MAX_BYTES) -> Recovered:
-    """Whatever is left of a stream whose header is readable. Gaps are filled for viewing, and False in `valid`."""
-    return _decode(data, model, threads, max_bytes, strict=False)
+def recover(
+    data: bytes, *, model: models.Model = None, threads: int = 1, max_bytes: int = MAX_BYTES, repair: bool = False
+) -> Recovered:
+    """Whatever is left of a stream whose header is readable. Gaps are filled for viewing, and False in `valid`.
+
+    `repair` mends the blocks of a block codec that bit errors hit.
+    """
+    return _decode(data, Settings.checked(model, threads, max_bytes, strict=False, repair=repair))
 
 
 def _in_order(pieces: list[Piece]) -> list[Segment | End]:
@@ -64,12 +68,11 @@ def _in_order(pieces: list[Piece]) -> list[Segment | End]:
     body = [piece for piece in pieces if not isinstance(piece, Header)]
     end = next((index for index, piece in enumerate(body) if isinstance(piece, End)), len(body))
     segments = [piece for piece in body[:end] if isinstance(piece, Segment)]
-    return [*sorted(segments, key=lambda segment: (segment.strip, segment.tile)), *body[end:]]
+    return [*sorted(segments, key=lambda segment: (segment.strip, segment.tile, segment.damaged)), *body[end:]]
 
 
-def _decode(data: bytes, model: models.Model, threads: int, max_bytes: int, strict: bool) -> Recovered:
-    threads, max_bytes = whole_number("threads", threads, 1), whole_number("max_bytes", max_bytes, 1)
-    parser = Parser()
+def _decode(data: bytes, settings: Settings) -> Recovered:
+    parser, max_bytes, strict = Parser(fixed_sizes), settings.max_bytes, settings.strict
     header, *rest = parser.read(as_chunks(data))
     assert isinstance(header, Header)
     pieces, forecast = _in_order(rest), Tally(header)
@@ -78,7 +81,7 @@ def _decode(data: bytes, model: models.Model, threads: int, max_bytes: int, stri
     expected = forecast.info(parser.size)
     size = expected.height * header.width * (header.bands * expected.dtype.itemsize + 1)
     require_memory(f"an image of {expected.height} × {header.width} × {header.bands}", size, max_bytes)
-    assembly = Assembly(header, model, threads, max_bytes, strict)
+    assembly = Assembly(header, settings)
     require_memory("decoding this stream", size + assembly.renderer.memory_bytes, max_bytes)
     if parser.skipped or not expected.complete:
         assembly.fault(_fault(expected, forecast.ended))

@@ -80,7 +80,7 @@ class Encoder:
         return self._codec.quality(self._options, unit, self._program, self._arena)
 
     def push(self, rows: ArrayLike, mask: ArrayLike | None = None) -> bytes:
-        """Take (rows, width, bands) and return the bytes that are ready, maybe none. After an InputError no row is taken."""
+        """Take (rows, width, bands) and return the bytes that are ready, maybe none. An InputError takes no row."""
         self._require_open()
         header, scaling = self._plan.header, self._plan.scaling
         samples = as_rows(rows, header.width, header.bands, self._plan.dtype, self._options.get("nodata"))

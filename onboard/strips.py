@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from onboard.codecs.codec import Codec
 from onboard.crew import Crew
 from onboard.engine.status import ABSENT, JUST_UNDER
 from onboard.errors import LimitError, StreamError
+from onboard.gaps import MAX_HELD_STRIPS, Rendered
 from onboard.stream import Header, Segment
 from onboard.stream.layout import MAX_STRIPS, VERBATIM
 
@@ -22,6 +23,7 @@ class _Arrival:
     """What came of one strip, kept until the filters have caught up with it."""
 
     lost: list[int]  # tiles
+    damaged: list[int]  # tiles decoded from bytes that fail their CRC
     marks: NDArray[np.uint8] | None
     verbatim: dict[int, NDArray[np.uint16]]  # by tile
 
@@ -30,15 +32,15 @@ class Renderer:
     """A turn reads one strip and renders the one `lag` before it."""
 
     def __init__(self, header: Header, codec: Codec, tables: bytes, threads: int, max_bytes: int) -> None:
-        self._header, self._codec = header, codec
+        self._header, self._codec, self._tables = header, codec, tables
         self._crew = Crew(min(threads, header.tiles))
         self._program = native.load(f"{codec.package}.decoder")
         fields, shape = header.to_bytes(), (codec.strip_rows, header.width, header.bands)
         size = self._program.arena_bytes(fields, self._crew.workers)
         if size < 0:
             raise StreamError(f"the header's settings are impossible for {codec.name}; the stream is damaged")
-        # The three buffers, the copies that wait for the filters, and the temporaries of a strip of float64.
-        self.memory_bytes = size + len(tables) + int(np.prod(shape)) * (5 + 3 * (codec.lag + 1) + 24)
+        # The three buffers, the copies that wait for the filters or in a gap, and a strip's float64 temporaries.
+        self.memory_bytes = size + len(tables) + int(np.prod(shape)) * (5 + 3 * (2 * codec.lag + MAX_HELD_STRIPS) + 24)
         require_memory("decoding this stream", self.memory_bytes, max_bytes)
         self._buffers = arena, weights = native.aligned_buffer(size), native.aligned_buffer(len(tables))
         weights[:] = np.frombuffer(tables, np.uint8)
@@ -47,7 +49,7 @@ class Renderer:
         self._arena = native.address(arena)
         self._program.start(self._arena, fields, native.address(weights), self._crew.workers)
         self._program.attach(self._arena, *map(native.address, (self._samples, self._marks, self._verbatim)))
-        self._arrivals: deque[_Arrival] = deque([_Arrival([], None, {})] * (2 * codec.lag + 1), 2 * codec.lag + 1)
+        self._arrivals: deque[_Arrival] = deque([_Arrival([], [], None, {})] * (2 * codec.lag + 1), 2 * codec.lag + 1)
 
     def read(self, segments: Mapping[int, Segment], rows: int) -> list[int]:
         """Take the segments of a strip of so many rows, by tile; 0 rows lie past the end. Returns the tiles lost."""
@@ -68,10 +70,11 @@ class Renderer:
         self._crew.run(read_tiles)
         raw = [tile for tile, segment in segments.items() if segment.flags & VERBATIM and tile not in lost]
         verbatim = {tile: self._verbatim[:, self._columns(tile)].copy() for tile in raw}
-        self._newest = _Arrival(lost, None if header.nodata is None else self._marks.copy(), verbatim)
+        damaged = [tile for tile, segment in segments.items() if segment.damaged]
+        self._newest = _Arrival(lost, damaged, None if header.nodata is None else self._marks.copy(), verbatim)
         return lost
 
-    def render(self, turn: int, strips: int | None) -> tuple[NDArray[Any], NDArray[np.bool_]]:
+    def render(self, turn: int, strips: int | None) -> Rendered:
         """The samples of strip turn - lag, and which pixels are as sent. Strips is the image's count, if known."""
 
         def render_tiles(worker: int) -> None:
@@ -80,7 +83,12 @@ class Renderer:
 
         self._crew.run(render_tiles)
         self._arrivals.append(self._newest)
-        return self._finished_samples(self._arrivals[self._codec.lag]), self._validity()
+        arrival = self._arrivals[self._codec.lag]
+        return Rendered(self._finished_samples(arrival), self._validity(), arrival.lost)
+
+    def repaired(self, segment: Segment) -> Segment:
+        above = self._samples if segment.strip else None
+        return replace(segment, payload=self._codec.repair(self._header, self._tables, segment, above))
 
     def close(self) -> None:
         self._crew.dismiss()
@@ -108,7 +116,7 @@ class Renderer:
         valid = np.ones((rows, self._header.width), np.bool_)
         for offset, arrival in enumerate(self._arrivals, -self._codec.lag):
             down = slice(max(offset * rows - before, 0), max((offset + 1) * rows + after, 0))
-            for columns in map(self._columns, arrival.lost):
+            for columns in map(self._columns, arrival.lost + arrival.damaged):
                 valid[down, max(columns.start - before, 0) : columns.stop + after] = False
         return valid
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from onboard.codecs import codec_of
+from onboard.codecs import codec_of, fixed_sizes
 from onboard.errors import InputError
 from onboard.scaling import Scaling
 from onboard.stream import End, Header, Parser, Segment, layout
@@ -31,7 +31,7 @@ class StreamInfo:
     tile_width: int
     size: int  # bytes
     segments: int  # found whole
-    missing: int
+    missing: int  # absent, or failing their CRC
     complete: bool  # no segment is missing, and the end mark is there
 
 
@@ -80,7 +80,7 @@ class Tally:
         ):
             return False
         self.last = piece.strip, piece.tile
-        self.segments += 1
+        self.segments += not piece.damaged
         return True
 
     def info(self, size: int) -> StreamInfo:
@@ -114,7 +114,7 @@ class Tally:
 
 def info(data: bytes | Iterable[bytes]) -> StreamInfo:
     """Describe a stream, given whole or in chunks, checking every CRC. StreamError only if the header is unreadable."""
-    parser = Parser()
+    parser = Parser(fixed_sizes)
     for piece in parser.read(as_chunks(data)):
         if isinstance(piece, Header):
             tally = Tally(piece)

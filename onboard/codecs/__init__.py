@@ -23,3 +23,10 @@ def codec_of(header: Header) -> Codec:
         if codec.number == header.codec:
             return codec
     raise StreamError(f"the stream needs codec number {header.codec}, which this Onboard lacks; upgrade Onboard")
+
+
+def fixed_sizes(header: Header) -> list[int] | None:
+    """Each tile's payload size, if it is the same in every strip. The outline of nodata makes it vary."""
+    sizes = [codec_of(header).payload_bytes(header, tile) for tile in range(header.tiles)]
+    known = [size for size in sizes if size is not None]
+    return known if len(known) == len(sizes) and header.nodata is None else None

@@ -4,8 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
+import numpy as np
+from numpy.typing import NDArray
+
 from onboard.native import Library
-from onboard.stream import Header
+from onboard.stream import Header, Segment
 from onboard.stream.layout import TILE_QUANTUM
 from onboard.tables import Arrays
 
@@ -53,9 +56,16 @@ class Codec(ABC):
     def quality(self, options: Options, unit: float, program: Library, arena: int) -> str:
         """The quality in use, in a few words. Unit is the size of one coded level in the image's own units."""
 
-    def payload_bytes(self, header: Header, tile: int) -> int:
-        """For a codec of fixed length: what it writes for this tile in every strip, the last included."""
-        raise TypeError(f"the segments of {self.name} have no fixed length")
+    def payload_bytes(self, header: Header, tile: int) -> int | None:
+        """What the codec writes for this tile in every strip, the last included; None if that varies."""
+        return None
+
+    def repair(self, header: Header, tables: bytes, segment: Segment, above: NDArray[np.uint16] | None) -> bytes:
+        """The payload of a damaged segment of fixed length, mended as far as can be.
+
+        Above holds the codes of the previous strip, (rows, width, bands).
+        """
+        return segment.payload
 
     def check_tables(self, arrays: Arrays) -> None:
         """Raise ValueError unless the kernels are safe with these arrays."""

@@ -1,1 +1,1 @@
-"""The strip engine: the Numba code around every codec. `encoding` flies; `decoding` is its counterpart on the ground."""
+"""The strip engine: the Numba code around every codec. `encoding` flies; `decoding` stays on the ground."""

@@ -44,5 +44,5 @@ def inline_kernel(function: Function) -> Function:
 
 
 def view_kernel(function: Function) -> Function:
-    """A kernel that returns an array. Without its runtime Numba allows that only by pasting the body into the caller."""
+    """A kernel that returns an array. Without its runtime Numba allows that only if the caller absorbs the body."""
     return cast(Function, Kernel(function, targetoptions={**_OPTIONS, "inline": "always"}))

@@ -1,4 +1,4 @@
-"""Finds and checks weight tables. Those in this folder ship with the package, and stay for as long as streams name them."""
+"""Finds and checks weight tables. Those in this folder ship with the package and stay for good: streams name them."""
 
 import os
 from functools import cache, lru_cache

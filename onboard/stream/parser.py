@@ -1,61 +1,35 @@
-"""Finds the header, the whole segments and the end mark in bytes that arrive in any pieces, past any damage."""
+"""Finds the header, the segments and the end mark in bytes that arrive in any pieces, past any damage."""
 
-import zlib
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from onboard.errors import StreamError
 from onboard.stream import layout
+from onboard.stream.frames import SYNC, End, Piece, Segment, claimed_size, frame, is_whole
 from onboard.stream.header import Header, header_size
 
-_SYNC = layout.SYNC.to_bytes(2, "little")
 _STREAM_START = layout.MAGIC + bytes([layout.VERSION])
-_MAX_BYTES_PER_PIXEL_COLUMN = 128  # per band: four times what 16 rows of raw samples take
+_MAX_BYTES_PER_COLUMN = 128  # of one band: four times what 16 rows of raw samples take
 _SLACK_BYTES = 1 << 16
-_RESCAN_ALLOWANCE = 4  # times the bytes seen
+_RESCAN_ALLOWANCE, _FREE_RESCAN_BYTES = 4, 1 << 24  # times the bytes seen, and besides
+_MAX_SYNC_ERRORS, _MAX_FRAMING_ERRORS = 5, 26  # bits, of 16 and of 96: chance alone would make half of them wrong
 
-
-@dataclass(frozen=True)
-class Segment:
-    strip: int
-    tile: int
-    flags: int
-    payload: bytes
-    offset: int  # of its frame in the stream
-
-    @property
-    def size(self) -> int:
-        return layout.FRAMING_BYTES + len(self.payload)
-
-
-@dataclass(frozen=True)
-class End:
-    height: int
-    offset: int
-
-    @property
-    def size(self) -> int:
-        return layout.END_MARK_BYTES
-
-
-Piece = Header | Segment | End
-
-
-def frame(strip: int, tile: int, flags: int, payload: bytes) -> bytes:
-    """A segment's bytes. The plain twin of what the flight code writes."""
-    place = (tile | flags << layout.TILE_BITS).to_bytes(2, "little")
-    head = _SYNC + place + strip.to_bytes(3, "little") + len(payload).to_bytes(4, "little")
-    body = head + bytes([zlib.crc32(head) & 0xFF]) + payload
-    return body + zlib.crc32(body).to_bytes(layout.CRC_BYTES, "little")
+FixedSizes = Callable[[Header], Sequence[int] | None]
 
 
 class Parser:
-    """Holds at most one segment's worth of bytes beyond the piece just pushed."""
+    """Holds at most two segments' worth of bytes beyond the piece just pushed.
 
-    def __init__(self) -> None:
+    `fixed_sizes` gives each tile's payload size, for a stream in which they never vary. Segments that fail their CRC
+    are then yielded too, as `damaged`: their place follows from that of the one before, even if their framing is hit.
+    """
+
+    def __init__(self, fixed_sizes: FixedSizes = lambda header: None) -> None:
         self.header: Header | None = None
         self.size = 0  # bytes pushed
         self.skipped = 0  # bytes that belong to no whole piece
+        self._fixed_sizes = fixed_sizes
+        self._payloads: Sequence[int] | None = None
+        self._next = 0  # the segment expected, counted across the tiles of all strips
         self._buffer = bytearray()
         self._rescanned = 0
         self._foreign = False  # another stream's header has come, and what follows it is not this image's
@@ -83,59 +57,89 @@ class Parser:
             if not final and (size is None or len(self._buffer) < size):
                 return
             self.header = Header.from_bytes(bytes(self._buffer[:size]))
+            self._payloads = self._fixed_sizes(self.header)
             del self._buffer[:size]
             yield self.header
-        while size := self._seek_frame(self.header, final):
-            if piece := self._take_frame(size):
-                yield piece
+        if self._payloads:
+            yield from self._in_place(self.header, self._payloads, final)
+        if final or not self._payloads:
+            yield from self._anywhere(self.header, final)
+        if final or self._foreign:
+            self._skip(len(self._buffer))
+
+    @property
+    def _offset(self) -> int:
+        return self.size - len(self._buffer)
 
     def _skip(self, count: int) -> None:
+        self._foreign |= self._buffer.find(_STREAM_START, 0, count + len(_STREAM_START) - 1) >= 0
         self.skipped += count
         del self._buffer[:count]
 
-    def _number(self, start: int, stop: int) -> int:
-        return int.from_bytes(self._buffer[start:stop], "little")
-
-    def _seek_frame(self, header: Header, final: bool) -> int:
-        """Drop bytes until a plausible frame lies whole at the buffer's start. Its size, or 0 if more must come."""
+    def _anywhere(self, header: Header, final: bool) -> Iterator[Piece]:
         buffer = self._buffer
-        longest = _MAX_BYTES_PER_PIXEL_COLUMN * header.tile_width * header.bands + _SLACK_BYTES
+        longest = _MAX_BYTES_PER_COLUMN * header.tile_width * header.bands + _SLACK_BYTES
         while len(buffer) >= layout.FRAMING_BYTES and not self._foreign:
-            start = buffer.find(_SYNC)
-            if start != 0:
-                self._foreign = buffer.find(_STREAM_START, 0, start if start > 0 else None) >= 0
+            size = claimed_size(buffer, 0)
+            if not 0 < size <= longest or (final and size > len(buffer)):
+                start = buffer.find(SYNC, 1)
                 self._skip(start if start > 0 else len(buffer) - len(_STREAM_START))
-                continue
-            size = layout.FRAMING_BYTES + self._number(layout.LENGTH_AT, layout.CHECK_AT)
-            plausible = zlib.crc32(buffer[: layout.CHECK_AT]) & 0xFF == buffer[layout.CHECK_AT] and size <= longest
-            if plausible and size <= len(buffer):
-                return size
-            if plausible and not final:
-                return 0
-            self._skip(1)
-        if final or self._foreign:
-            self._skip(len(buffer))
-        return 0
+            elif size > len(buffer):
+                return
+            elif is_whole(buffer, 0, size):
+                yield from self._take(header, size)
+            else:
+                # A cut frame may hide whole ones, so look inside it; but nested false frames must not take forever.
+                self._rescanned += size
+                self._skip(1 if self._rescanned <= _RESCAN_ALLOWANCE * self._offset + _FREE_RESCAN_BYTES else size)
 
-    def _take_frame(self, size: int) -> Segment | End | None:
-        buffer, offset = self._buffer, self.size - len(self._buffer)
-        body = bytes(buffer[: size - layout.CRC_BYTES])
-        if zlib.crc32(body) != self._number(len(body), size):
-            # A cut frame may hide whole ones, so look inside it; but nested false frames must not take quadratic time.
-            self._rescanned += size
-            self._skip(1 if self._rescanned <= _RESCAN_ALLOWANCE * (offset + size) + (_SLACK_BYTES << 8) else size)
-            return None
-        flags, tile = divmod(self._number(layout.PLACE_AT, layout.STRIP_AT), 1 << layout.TILE_BITS)
-        strip, payload = self._number(layout.STRIP_AT, layout.LENGTH_AT), body[layout.PAYLOAD_AT :]
+    def _in_place(self, header: Header, payloads: Sequence[int], final: bool) -> Iterator[Piece]:
+        buffer, sizes = self._buffer, {layout.END_MARK_BYTES, *(layout.FRAMING_BYTES + size for size in payloads)}
+        while not self._foreign:
+            strip, tile = divmod(self._next, header.tiles)
+            size, start = layout.FRAMING_BYTES + payloads[tile], 0
+            while 0 <= start < size and not (
+                (found := claimed_size(buffer, start)) in sizes and is_whole(buffer, start, found)
+            ):
+                start = buffer.find(SYNC, start + 1, size + 1)
+            if start == 0:
+                yield from self._take(header, found)
+            elif len(buffer) < size + (0 if final else max(sizes)):
+                return
+            elif 0 < start < size:  # bytes were lost or added
+                self._skip(start)
+            else:
+                segment = Segment(
+                    strip, tile, 0, bytes(buffer[layout.PAYLOAD_AT : size - layout.CRC_BYTES]), self._offset, True
+                )
+                likely = strip < layout.MAX_STRIPS and _resembles(buffer, frame(strip, tile, 0, segment.payload))
+                self._skip(size)
+                self._next += 1
+                if likely and not self._foreign:
+                    yield segment
+
+    def _take(self, header: Header, size: int) -> Iterator[Piece]:
+        """A frame whose CRC is right; it is skipped if what it says is impossible."""
+        buffer, offset = self._buffer, self._offset
+        place = int.from_bytes(buffer[layout.PLACE_AT : layout.STRIP_AT], "little")
+        flags, tile = divmod(place, 1 << layout.TILE_BITS)
+        strip = int.from_bytes(buffer[layout.STRIP_AT : layout.LENGTH_AT], "little")
+        payload = bytes(buffer[layout.PAYLOAD_AT : size - layout.CRC_BYTES])
         height = int.from_bytes(payload, "little") if len(payload) == layout.HEIGHT_BYTES else 0
+        del buffer[:size]
         if flags == layout.END and 0 < height <= layout.MAX_HEIGHT:
-            del buffer[:size]
-            return End(height, offset)
-        if flags in (0, layout.VERBATIM) and self.header and tile < self.header.tiles:
-            del buffer[:size]
-            return Segment(strip, tile, flags, payload, offset)
-        self._skip(size)
-        return None
+            yield End(height, offset)
+        elif flags in (0, layout.VERBATIM) and tile < header.tiles:
+            self._next = strip * header.tiles + tile + 1
+            yield Segment(strip, tile, flags, payload, offset)
+        else:
+            self.skipped += size
+
+
+def _resembles(received: bytearray, expected: bytes) -> bool:
+    first, second = (int.from_bytes(data[: layout.PAYLOAD_AT], "little") for data in (received, expected))
+    wrong = first ^ second
+    return (wrong & 0xFFFF).bit_count() <= _MAX_SYNC_ERRORS and wrong.bit_count() <= _MAX_FRAMING_ERRORS
 
 
 def parse(data: bytes | Iterable[bytes]) -> Iterator[Piece]:

@@ -1,4 +1,4 @@
-"""The error that quantising causes, measured on the latents. The transform nearly keeps energy, so the pixels' is alike."""
+"""The error that quantising causes, measured on the latents: the transform nearly keeps energy."""
 
 import numpy as np
 

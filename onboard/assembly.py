@@ -1,0 +1,129 @@
+"""Turns the pieces of one stream into strips of rows, in order, whatever is missing."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from onboard import models
+from onboard.checks import whole_number
+from onboard.errors import OptionError, StreamError
+from onboard.gaps import GapFiller, Rendered
+from onboard.stream import Header, Piece, Segment
+from onboard.strips import Renderer, require_memory
+from onboard.summary import Tally
+
+MAX_BYTES = 2 << 30
+_GAP_BLOCK_SAMPLES = 1 << 20
+_SETTLING_STRIPS = 8  # into a gap, after which its rows only repeat
+
+
+class Strip(NamedTuple):
+    top: int
+    image: NDArray[Any]  # (rows, width, bands)
+    valid: NDArray[np.bool_]  # (rows, width); False where a pixel is not as sent
+
+
+@dataclass(frozen=True)
+class Settings:
+    model: models.Model
+    threads: int
+    max_bytes: int
+    strict: bool
+    repair: bool = False
+
+    @classmethod
+    def checked(cls, model: models.Model, threads: int, max_bytes: int, strict: bool, repair: bool) -> "Settings":
+        if strict and repair:
+            raise OptionError("repair works on damaged streams, which a strict decoder refuses; pass strict=False")
+        return cls(model, whole_number("threads", threads, 1), whole_number("max_bytes", max_bytes, 1), strict, repair)
+
+
+class Assembly:
+    def __init__(self, header: Header, settings: Settings) -> None:
+        self.tally = Tally(header)
+        self._codec, self._settings = self.tally.codec, settings
+        if settings.repair and not self._codec.fixed_length:
+            raise OptionError(f"repair is for the block codecs, and this stream is {self._codec.name}; leave it out")
+        tables = models.for_decoding(self._codec, header, settings.model)
+        self.renderer = Renderer(header, self._codec, tables, settings.threads, settings.max_bytes)
+        self._filler = GapFiller(header)
+        self._waiting: dict[int, Segment] = {}  # of this turn's strip, by tile
+        self._turn = self._top = self._invented_bytes = 0
+
+    def fault(self, what: str) -> None:
+        if self._settings.strict:
+            raise StreamError(f"the stream is damaged: {what}; onboard.recover gives what is left")
+
+    def add(self, piece: Piece) -> Iterator[Strip]:
+        tally = self.tally
+        if isinstance(piece, Header) or not tally.accept(piece):
+            self.fault("a segment or an end mark is out of its place")
+        elif isinstance(piece, Segment):
+            if piece.damaged:
+                self.fault("a segment fails its CRC")
+            yield from self._advance(piece.strip)
+            self._waiting[piece.tile] = (
+                self.renderer.repaired(piece) if piece.damaged and self._settings.repair else piece
+            )
+            if tally.height and piece.tile == tally.header.tiles - 1:  # otherwise the strip's row count is yet unknown
+                yield from self._advance(piece.strip + 1)
+        else:
+            yield from self._advance(tally.strips + self._codec.lag)
+            yield from self._strips(self._filler.flush())
+
+    def close(self) -> Iterator[Strip]:
+        tally = self.tally
+        if not tally.ended:
+            self.fault("it is cut short")
+            tally.height = tally.height or self._rows_of_last_strip()
+            # With lag, rows near the cut depend on strips that may have followed, so those count as lost.
+            yield from self._advance(tally.strips + self._codec.lag, open_ended=not tally.header.height)
+            yield from self._strips(self._filler.flush())
+        self.renderer.close()
+
+    def _rows_of_last_strip(self) -> int:
+        """The height of a stream that never told it: only the true count of rows lets the last segments decode."""
+        full, tiles = self._codec.strip_rows, set(self._waiting)
+        counts = (rows for rows in range(full, 0, -1) if tiles - set(self.renderer.read(self._waiting, rows)))
+        return self._turn * full + next(counts, full) if tiles else 0
+
+    def _rows_from(self, top: int) -> int:
+        full, height = self._codec.strip_rows, self.tally.height
+        return max(min(height - top, full), 0) if height else full
+
+    def _advance(self, stop: int, open_ended: bool = False) -> Iterator[Strip]:
+        """Work the turns before stop."""
+        tally, full, quiet = self.tally, self._codec.strip_rows, 0
+        while self._turn < stop and tally.strips:
+            if self.renderer.read(self._waiting, self._rows_from(self._turn * full) or open_ended * full):
+                self.fault(f"a segment of the strip at row {self._turn * full} is missing or does not decode")
+            strip = self.renderer.render(self._turn, tally.strips if tally.height and not open_ended else None)
+            quiet = 0 if self._waiting else quiet + 1
+            self._waiting, self._turn = {}, self._turn + 1
+            if self._turn > self._codec.lag:
+                # A codec with lag has already concealed its losses, beneath its filters.
+                done = list(self._strips(self._filler.push(strip._replace(lost=[]) if self._codec.lag else strip)))
+                yield from done
+                if quiet > _SETTLING_STRIPS and done:
+                    yield from self._repeat(done[-1].image[-1], min(stop, tally.strips - 1) - self._turn)
+
+    def _strips(self, rendered: Iterable[Rendered]) -> Iterator[Strip]:
+        scaling = self.tally.scaling
+        for samples, valid, _ in rendered:
+            top, rows = self._top, self._rows_from(self._top)
+            self._top += rows
+            yield Strip(top, scaling.to_values(samples[:rows]) if scaling else samples[:rows], valid[:rows])
+
+    def _repeat(self, row: NDArray[Any], strips: int) -> Iterator[Strip]:
+        """Pass over the middle of a long gap without running the kernels."""
+        rows = max(strips, 0) * self._codec.strip_rows
+        self._invented_bytes += rows * row.nbytes
+        require_memory("filling this stream's gaps", self._invented_bytes, self._settings.max_bytes)
+        self._turn += max(strips, 0)
+        while rows:
+            count = min(max(_GAP_BLOCK_SAMPLES // row.size, 1), rows)
+            self._top, rows = self._top + count, rows - count
+            yield Strip(self._top - count, row[None].repeat(count, axis=0), np.zeros((count, len(row)), np.bool_))

@@ -1,0 +1,57 @@
+"""The pieces of a stream, and the frame around each segment."""
+
+import zlib
+from dataclasses import dataclass
+
+from onboard.stream import layout
+from onboard.stream.header import Header
+
+SYNC = layout.SYNC.to_bytes(2, "little")
+
+
+@dataclass(frozen=True)
+class Segment:
+    strip: int
+    tile: int
+    flags: int
+    payload: bytes
+    offset: int  # of its frame in the stream
+    damaged: bool = False  # it fails its CRC, and is known by its place alone
+
+    @property
+    def size(self) -> int:
+        return layout.FRAMING_BYTES + len(self.payload)
+
+
+@dataclass(frozen=True)
+class End:
+    height: int
+    offset: int
+
+    @property
+    def size(self) -> int:
+        return layout.END_MARK_BYTES
+
+
+Piece = Header | Segment | End
+
+
+def frame(strip: int, tile: int, flags: int, payload: bytes) -> bytes:
+    """A segment's bytes. The plain twin of what the flight code writes."""
+    place = (tile | flags << layout.TILE_BITS).to_bytes(2, "little")
+    head = SYNC + place + strip.to_bytes(3, "little") + len(payload).to_bytes(4, "little")
+    body = head + bytes([zlib.crc32(head) & 0xFF]) + payload
+    return body + zlib.crc32(body).to_bytes(layout.CRC_BYTES, "little")
+
+
+def claimed_size(data: bytes | bytearray, start: int) -> int:
+    """The size of the frame that seems to begin at start, or 0 if its first 12 bytes show that none does."""
+    head = data[start : start + layout.PAYLOAD_AT]
+    if len(head) < layout.PAYLOAD_AT or not head.startswith(SYNC) or zlib.crc32(head[:-1]) & 0xFF != head[-1]:
+        return 0
+    return layout.FRAMING_BYTES + int.from_bytes(head[layout.LENGTH_AT : layout.CHECK_AT], "little")
+
+
+def is_whole(data: bytes | bytearray, start: int, size: int) -> bool:
+    stop = start + size - layout.CRC_BYTES
+    return zlib.crc32(data[start:stop]).to_bytes(layout.CRC_BYTES, "little") == data[stop : start + size]
