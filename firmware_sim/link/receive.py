@@ -103,6 +103,9 @@ class Receiver:
         self.take(Synchronizer(coding).frames(symbols), coding)
 
     def take(self, frames: Iterable[Frame], coding: Coding) -> None:
+        """Take the frames of one recording."""
+        for spool in self._spools.values():
+            spool.confirm_intact()
         placer = Placer(coding)
         for frame in frames:
             self.heard.count(frame)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from firmware_sim.link.coding import to_symbols
 from firmware_sim.link.spans import Spans
 from onboard.errors import StreamError
-from onboard.stream import Header, layout
+from onboard.stream import Header, layout, parse
 from onboard.stream.header import header_size
 
 _CHUNK_BYTES = 1 << 18
@@ -19,7 +19,7 @@ _LONGEST_HEADER = layout.HEADER_BYTES + layout.MAX_METADATA_BYTES + layout.CRC_B
 
 
 class Spool:
-    """Bytes from a sound frame replace those from a damaged one; otherwise the first copy stays."""
+    """The latest copy of a byte counts, except that a damaged frame never replaces what is known to be sound."""
 
     def __init__(self, path: Path) -> None:
         self.heard = Spans()
@@ -31,13 +31,21 @@ class Spool:
 
     def put(self, offset: int, data: bytes, sound: bool) -> None:
         stop = offset + len(data)
-        for start, end in (self.sound if sound else self.heard).gaps(offset, stop):
+        for start, end in [(offset, stop)] if sound else self.sound.gaps(offset, stop):
             self._write(start, data[start - offset : end - offset])
         self.heard.add(offset, stop)
         if sound:
             self.sound.add(offset, stop)
         elif offset < _VOTED_BYTES:
             self._vote(offset, data[: _VOTED_BYTES - offset])
+
+    def confirm_intact(self) -> None:
+        """Count as sound whatever came in damaged frames and passes its own CRC, so that no later pass can spoil it."""
+        if self.sound.total < self.heard.total and self.restore_header():
+            for piece in parse(self.chunks(keep_places=True)):
+                if not isinstance(piece, Header):
+                    self._confirm(piece.offset, piece.offset + piece.size)
+        self.close()
 
     def close(self) -> None:
         """Give up the file's handle until it is next needed."""
@@ -57,7 +65,9 @@ class Spool:
                 if self._header_is_sound(candidate):
                     raise
             else:
-                self._write(0, candidate[: header_size(candidate)])
+                whole = candidate[: header_size(candidate)]
+                self._write(0, whole)
+                self._confirm(0, len(whole))
                 return header
         return None
 
@@ -70,6 +80,10 @@ class Spool:
                 for at in range(start, stop, _CHUNK_BYTES):
                     yield file.read(min(_CHUNK_BYTES, stop - at))
 
+    def _confirm(self, start: int, stop: int) -> None:
+        self.heard.add(start, stop)
+        self.sound.add(start, stop)
+
     def _write(self, offset: int, data: bytes) -> None:
         self._file = self._file or self._path.open("r+b")
         self._file.seek(offset)
@@ -81,7 +95,7 @@ class Spool:
         self._votes[8 * offset : 8 * (offset + len(data))] += to_symbols(np.frombuffer(data, np.uint8))
 
     def _header_candidates(self, stored: bytes) -> Iterator[bytes]:
-        """The first copy; then the majority, with ties settled for the first copy and against it."""
+        """The stored copy; then the majority, with ties settled for that copy and against it."""
         yield stored
         if self._votes is None:
             return

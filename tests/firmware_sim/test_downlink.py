@@ -137,6 +137,15 @@ def test_sound_frames_win_over_damaged_ones(bench, stream, clean_first):
     assert bench.out.read_bytes() == stream
 
 
+def test_merging_damaged_passes_keeps_every_segment_that_either_has(bench):
+    def lacking(*passes):
+        return {number for span in bench.receive(*passes)[0].missing.segments for number in range(*span)}
+
+    stream = made_up_stream([200] * 300)
+    first, second = (bench.send(stream, coding=UNCODED, channel=Channel(ber=4e-4, seed=seed)) for seed in (1, 2))
+    assert set() < lacking(first, second) <= lacking(first) & lacking(second)
+
+
 def test_images_with_the_same_header_are_kept_apart(bench):
     streams = [made_up_stream([700] * 20, seed) for seed in (1, 2)]
     passes = [split(bench.send(stream), Coding()) for stream in streams]
