@@ -12,7 +12,7 @@ from firmware_sim import wording
 from firmware_sim.link.transmit import Progress
 from firmware_sim.report import pictures, tables
 from firmware_sim.report.pictures import Picture, picture
-from firmware_sim.report.survey import Floats, Survey, bits_spent
+from firmware_sim.report.survey import Floats, Survey, bits_spent, middle
 from onboard.rasters import Layout, Raster
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ def write_report(path: Path, mission: "Mission", decoded: Raster, stream: Path, 
         verdict=tables.verdict(mission),
         headlines=tables.headlines(mission),
         figures=[*_photographs(source, survey, limits), _error_map(survey), _bit_map(stream, source, survey)],
-        details=[picture(pictures.photograph(detail, limits)) for detail in survey.details],
+        details=_details(source, decoded, survey.bands, limits) if survey.grid.step > 1 else [],
         scale=_scale_note(survey),
         tables=tables.tables(mission, survey.rmse),
         bands=_band_chart(source, survey.band_rmse),
@@ -69,15 +69,25 @@ def _band_name(image: Layout, band: int) -> str:
 
 
 def _photographs(source: Layout, survey: Survey, limits: Floats) -> list[Figure]:
-    bands = ", ".join(_band_name(source, band) for band in survey.bands)
+    caption = ", ".join(_band_name(source, band) for band in survey.bands) + "; contrast stretched"
     gaps = survey.gaps.result()[..., 0] > 0
-    before, after = (
-        picture(pictures.photograph(means.result(), limits)) for means in (survey.original, survey.decoded)
-    )
     return [
-        Figure("Original", f"{bands}; contrast stretched", before),
-        Figure("Decoded", "with the same stretch", after, picture(pictures.stencil(gaps)) if gaps.any() else None),
+        _photograph("Original", caption, survey.original.result(), limits),
+        _photograph("Decoded", "with the same stretch", survey.decoded.result(), limits, gaps),
     ]
+
+
+def _details(source: Raster, decoded: Raster, bands: list[int], limits: Floats) -> list[Figure]:
+    before, (after, valid) = middle(source, bands)[0], middle(decoded, bands)
+    return [
+        _photograph("Original, the middle", "pixel for pixel", before, limits),
+        _photograph("Decoded, the middle", "pixel for pixel", after, limits, ~valid & np.isfinite(before).any(2)),
+    ]
+
+
+def _photograph(title: str, caption: str, values: Floats, limits: Floats, gaps: np.ndarray | None = None) -> Figure:
+    overlay = picture(pictures.stencil(gaps)) if gaps is not None and gaps.any() else None
+    return Figure(title, caption, picture(pictures.photograph(values, limits)), overlay)
 
 
 def _error_map(survey: Survey) -> Figure:
@@ -94,10 +104,12 @@ def _error_map(survey: Survey) -> Figure:
 
 
 def _bit_map(stream: Path, source: Layout, survey: Survey) -> Figure:
-    bits = bits_spent(stream, source, survey.grid)
-    low, high = float(bits.min()), float(bits.max())
+    """The scale leaves out a short last strip, whose few pixels carry a whole segment's overhead."""
+    bits, regular_rows = bits_spent(stream, source, survey.grid)
+    low, high = float(bits.min()), float(bits[: regular_rows or None].max())
     drawn = picture(pictures.coloured(bits, low, high, pictures.DEPTH))
-    return Figure("Bits spent", "a pixel, by segment", drawn, None, pictures.DEPTH, (_short(low), _short(high)))
+    ends = _short(low), "≥ " * bool(high < bits.max()) + _short(high)
+    return Figure("Bits spent", "a pixel, by segment", drawn, None, pictures.DEPTH, ends)
 
 
 def _scale_note(survey: Survey) -> str:

@@ -71,7 +71,6 @@ class Survey:
         for top, rows in original.spans():
             self._add(original, decoded, top, rows)
             progress(top + rows, original.height)
-        self.details = [self._detail(image) for image in (original, decoded)] if self.grid.step > 1 else []
 
     @property
     def band_rmse(self) -> Floats:
@@ -96,17 +95,22 @@ class Survey:
         gaps = (~decoded.valid(top, rows) & in_before.any(2))[..., None]
         self.gaps.add(top, gaps, np.ones_like(gaps))
 
-    def _detail(self, image: Raster) -> Floats:
-        """The middle of the image, NaN where it has no data."""
-        top, left = (max(0, (size - DETAIL_PIXELS) // 2) for size in (image.height, image.width))
-        bottom, window = min(top + DETAIL_PIXELS, image.height), next(image.spans())[1]
-        parts = (image.read(at, min(window, bottom - at)) for at in range(top, bottom, window))
-        samples = np.concatenate([part[:, left : left + DETAIL_PIXELS, self.bands] for part in parts])
-        return np.where(measured(samples, image.nodata), samples, np.nan).astype(np.float64)
+
+def middle(image: Raster, bands: list[int]) -> tuple[Floats, NDArray[np.bool_]]:
+    """Some bands of the image's middle at full size, NaN where they have no data; and which pixels are valid."""
+    top, left = (max(0, (size - DETAIL_PIXELS) // 2) for size in (image.height, image.width))
+    bottom, window = min(top + DETAIL_PIXELS, image.height), next(image.spans())[1]
+    columns, spans = (
+        slice(left, left + DETAIL_PIXELS),
+        [(at, min(window, bottom - at)) for at in range(top, bottom, window)],
+    )
+    samples = np.concatenate([image.read(*span)[:, columns, bands] for span in spans])
+    valid = np.concatenate([image.valid(*span)[:, columns].copy() for span in spans])
+    return np.where(measured(samples, image.nodata), samples, np.nan).astype(np.float64), valid
 
 
-def bits_spent(stream: Path, image: Layout, grid: Grid) -> Floats:
-    """Bits a pixel in each cell, as fine as the stream's segments."""
+def bits_spent(stream: Path, image: Layout, grid: Grid) -> tuple[Floats, int]:
+    """Bits a pixel in each cell, as fine as the stream's segments; and how many rows of cells lie in full strips."""
     pieces = parse(read_chunks(stream))
     header = next(pieces)
     assert isinstance(header, Header)
@@ -118,7 +122,8 @@ def bits_spent(stream: Path, image: Layout, grid: Grid) -> Floats:
             pixels = len(rows) * len(header.columns(segment.tile))
             np.add.at(sums[:, segment.tile], rows // grid.step, 8 * segment.size / pixels)
     cell_rows = np.minimum(grid.step, image.height - grid.step * np.arange(len(sums)))
-    return (sums / cell_rows[:, None])[:, np.arange(0, image.width, grid.step) // header.tile_width]
+    bits = (sums / cell_rows[:, None])[:, np.arange(0, image.width, grid.step) // header.tile_width]
+    return bits, image.height // strip_rows * strip_rows // grid.step
 
 
 def _ratio(totals: Floats, counts: Floats) -> Floats:
