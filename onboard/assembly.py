@@ -48,7 +48,7 @@ class Assembly:
         if settings.repair and not self._codec.fixed_length:
             raise OptionError(f"repair is for the block codecs, and this stream is {self._codec.name}; leave it out")
         tables = models.for_decoding(self._codec, header, settings.model)
-        self.renderer = Renderer(header, self._codec, tables, settings.threads, settings.max_bytes)
+        self.renderer = Renderer(header, self._codec, tables, settings.threads, settings.max_bytes, settings.repair)
         self._filler = GapFiller(header)
         self._waiting: dict[int, Segment] = {}  # of this turn's strip, by tile
         self._turn = self._top = self._invented_bytes = 0
@@ -65,9 +65,7 @@ class Assembly:
             if piece.damaged:
                 self.fault("a segment fails its CRC")
             yield from self._advance(piece.strip)
-            self._waiting[piece.tile] = (
-                self.renderer.repaired(piece) if piece.damaged and self._settings.repair else piece
-            )
+            self._waiting[piece.tile] = piece
             if tally.height and piece.tile == tally.header.tiles - 1:  # otherwise the strip's row count is yet unknown
                 yield from self._advance(piece.strip + 1)
         else:

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -31,7 +31,9 @@ class _Arrival:
 class Renderer:
     """A turn reads one strip and renders the one `lag` before it."""
 
-    def __init__(self, header: Header, codec: Codec, tables: bytes, threads: int, max_bytes: int) -> None:
+    def __init__(self, header: Header, codec: Codec, tables: bytes, threads: int, max_bytes: int, repair: bool) -> None:
+        self._repair = repair
+        self._mended: dict[int, NDArray[np.uint16] | None] = {}
         self._header, self._codec, self._tables = header, codec, tables
         self._crew = Crew(min(threads, header.tiles))
         self._program = native.load(f"{codec.package}.decoder")
@@ -56,6 +58,12 @@ class Renderer:
         header, program, lost = self._header, self._program, []
         if header.nodata is not None:
             self._marks.fill(0)
+
+        self._mended = {
+            tile: self._codec.repair(header, self._tables, segment, self._samples if segment.strip else None)
+            for tile, segment in segments.items()
+            if segment.damaged and self._repair
+        }
 
         def read_tiles(worker: int) -> None:
             for tile in range(worker, header.tiles if rows else 0, self._crew.workers):
@@ -82,13 +90,12 @@ class Renderer:
                 self._program.render(self._arena, tile, worker, turn, strips or MAX_STRIPS)
 
         self._crew.run(render_tiles)
+        for tile, codes in self._mended.items():
+            if codes is not None:
+                self._samples[:, self._columns(tile)] = codes
         self._arrivals.append(self._newest)
         arrival = self._arrivals[self._codec.lag]
         return Rendered(self._finished_samples(arrival), self._validity(), arrival.lost)
-
-    def repaired(self, segment: Segment) -> Segment:
-        above = self._samples if segment.strip else None
-        return replace(segment, payload=self._codec.repair(self._header, self._tables, segment, above))
 
     def close(self) -> None:
         self._crew.dismiss()

@@ -60,12 +60,14 @@ class Codec(ABC):
         """What the codec writes for this tile in every strip, the last included; None if that varies."""
         return None
 
-    def repair(self, header: Header, tables: bytes, segment: Segment, above: NDArray[np.uint16] | None) -> bytes:
-        """The payload of a damaged segment of fixed length, mended as far as can be.
+    def repair(
+        self, header: Header, tables: bytes, segment: Segment, above: NDArray[np.uint16] | None
+    ) -> NDArray[np.uint16] | None:
+        """The codes of a damaged segment of fixed length, (rows, columns, bands), mended as far as can be.
 
-        Above holds the codes of the previous strip, (rows, width, bands).
+        Above holds the whole previous strip's. None leaves the segment as it decodes.
         """
-        return segment.payload
+        return None
 
     def check_tables(self, arrays: Arrays) -> None:
         """Raise ValueError unless the kernels are safe with these arrays."""
