@@ -1,0 +1,1 @@
+"""Training and export of the adaline codec's starting weights and frequencies."""

@@ -1,0 +1,85 @@
+"""A program that runs the flight encoder's own kernels over a crop, and reports what its neurons learn and see."""
+
+import numpy as np
+
+from onboard.codecs.adaline.predictors import plan_predictors
+from onboard.codecs.adaline.shape import (
+    CONTEXTS,
+    EARLIER_BANDS,
+    INPUTS,
+    OTHER_ROWS,
+    STRIP_ROWS,
+    TAPS,
+    TOP_ROW,
+    WEIGHT_SETS,
+)
+from onboard.codecs.adaline.symbols import carve_queue
+from onboard.codecs.adaline.wavefront import Wavefront
+from onboard.codecs.adaline.writing import Writer, open_payload, write_band
+from onboard.engine.image import Image, read_image
+from onboard.kernels.access import view
+from onboard.kernels.arena import Arena, carve
+from onboard.kernels.jit import Address, Int16s, Int64s, kernel
+from onboard.kernels.structs import Struct, axes, local, size_of, struct_at
+from onboard.kernels.vector import LANES
+from onboard.tokens import TOKENS
+
+
+class Probe(Struct):
+    arena: Arena
+    image: Image
+    writer: Writer
+    changes: Int16s = axes("band tap")
+
+
+@kernel
+def _lay_out(probe: Probe, header: Address) -> int:
+    arena, image = probe.arena, probe.image
+    arena.used = size_of(Probe)
+    read_image(image, header)
+    plan_predictors(probe.writer.predictors, arena, image, header)
+    carve_queue(probe.writer.queue, arena, STRIP_ROWS * image.width * image.bands)
+    probe.changes = carve(arena, np.int16, (image.bands, TAPS))
+    return arena.used
+
+
+@kernel
+def arena_bytes(header: Address) -> int:
+    probe = local(Probe)
+    probe.arena.sizing = 1
+    return _lay_out(probe, header)
+
+
+@kernel
+def _add_weights(front: Wavefront, sums: Int64s) -> None:
+    for index in range(INPUTS):
+        sums[TOP_ROW, index] += front.weights[index * LANES]
+        sums[OTHER_ROWS, index] += front.pooled[index] // front.poolings
+    sums[TOP_ROW, INPUTS] += 1
+    sums[OTHER_ROWS, INPUTS] += 1
+
+
+@kernel
+def observe(arena: Address, header: Address, starts: Address, codes: Address, sums: Address, counts: Address) -> int:
+    """Code an image of one tile in a zeroed arena.
+
+    Adds the weights that each band ends with to sums, and 1 to the entry after them; and each symbol to counts.
+    """
+    probe, tally = struct_at(Probe, arena), view(counts, np.int64, CONTEXTS * TOKENS)
+    _lay_out(probe, header)
+    image, writer, front, band = probe.image, probe.writer, probe.writer.predictors.front, probe.writer.predictors.band
+    front.starts = view(starts, np.int16, (WEIGHT_SETS, 2, INPUTS))
+    for strip in range((image.height + STRIP_ROWS - 1) // STRIP_ROWS):
+        writer.codes = view(codes, np.uint16, (image.height, image.width * image.bands))[strip * STRIP_ROWS :]
+        open_payload(writer, min(len(writer.codes), STRIP_ROWS), 0, image.width, view(arena, np.uint8, 0))
+        for index in range(image.bands):
+            rank = band.rank
+            write_band(writer, index, probe.changes[index], strip == 0)
+            if band.rank > rank and front.poolings:
+                _add_weights(front, view(sums, np.int64, (WEIGHT_SETS, 2, INPUTS + 1))[min(rank, EARLIER_BANDS)])
+        for index in range(writer.queue.count):
+            tally[writer.queue.symbols[index]] += 1
+    return 0
+
+
+EXPORTS = {"arena_bytes": arena_bytes, "observe": observe}

@@ -1,0 +1,1 @@
+"""Lossless and bounded-error coding with adaptive linear neurons. See docs/adaline.md."""

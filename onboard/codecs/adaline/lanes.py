@@ -1,0 +1,43 @@
+"""Arithmetic on vectors whose lanes are the rows of a strip."""
+
+from typing import Any
+
+from numba.extending import intrinsic
+
+from onboard.codecs.adaline.shape import LOG_BITS
+from onboard.kernels.jit import inline_kernel
+from onboard.kernels.vector import LANES, NARROW, Lanes, leading_zeros, maximum, minimum, pick
+
+OCTAVE = 1 << LOG_BITS
+
+
+@intrinsic
+def above(_: Any, value: Any) -> Any:
+    """Each lane takes the one before it; the first keeps its own."""
+    order = [0, *range(LANES - 1)]
+    return NARROW(NARROW), lambda context, builder, _, args: pick(builder, args[0], args[0], order)
+
+
+@intrinsic
+def below(_: Any, value: Any) -> Any:
+    """Each lane takes the one after it; the last keeps its own."""
+    order = [*range(1, LANES), LANES - 1]
+    return NARROW(NARROW), lambda context, builder, _, args: pick(builder, args[0], args[0], order)
+
+
+@inline_kernel
+def limit(value: Lanes, low: Lanes, high: Lanes) -> Lanes:
+    return minimum(maximum(value, low), high)
+
+
+@inline_kernel
+def rough_log(value: Lanes) -> Lanes:
+    """log2 of a positive value in Q8, along straight lines between the powers of two."""
+    spare = leading_zeros(value) - 1
+    return (value << spare >> 30 - LOG_BITS) + (29 - spare << LOG_BITS)
+
+
+@inline_kernel
+def rough_power(log: Lanes) -> Lanes:
+    """The inverse of `rough_log`, in Q8, for logarithms from 0 to just under 23."""
+    return OCTAVE + (log & OCTAVE - 1) << (log >> LOG_BITS)
