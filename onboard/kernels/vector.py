@@ -15,14 +15,13 @@ from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
+from onboard.kernels import spellings
 from onboard.kernels.access import INT64, addresses_element, element_pointer
+from onboard.kernels.spellings import INT32, pick
 
-LANES = 16
+LANES = spellings.LANES
 Lanes: TypeAlias = Any
 WideLanes: TypeAlias = Any
-
-INT32 = ir.IntType(32)
-DOT_PAIRS = "onboard_dot_pairs"
 
 
 class VectorType(types.Type):
@@ -39,11 +38,6 @@ class _VectorModel(models.PrimitiveModel):
 
 
 NARROW, WIDE = VectorType(32), VectorType(64)
-
-
-def pick(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
-    """The given lanes of two vectors laid end to end."""
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(INT32, len(lanes)), list(lanes)))
 
 
 def _repeat(builder: Any, value: Any, lanes: int) -> Any:
@@ -243,9 +237,14 @@ def sign_bits(_: Any, value: Any) -> Any:
 
 @intrinsic
 def widen(_: Any, value: Any) -> Any:
-    """Lanes, or one int32 repeated, as wide lanes. The product of two such is one widening multiply."""
+    """Lanes, or one int32 repeated, as wide lanes. The product of two such is one widening multiply.
+
+    The order of wide lanes differs between targets; only `narrow` and `total` lead back from them.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if isinstance(value, VectorType):
+            return spellings.call(builder, "widen", args[0])
         return builder.sext(operands(context, builder, signature, args, NARROW)[0], WIDE.llvm)
 
     return WIDE(value), generate
@@ -254,45 +253,21 @@ def widen(_: Any, value: Any) -> Any:
 @intrinsic
 def narrow(_: Any, value: Any) -> Any:
     """The low 32 bits of wide lanes."""
-    return NARROW(WIDE), lambda context, builder, _, args: builder.trunc(args[0], NARROW.llvm)
+    return NARROW(WIDE), lambda context, builder, _, args: spellings.call(builder, "narrow", args[0])
 
 
 @intrinsic
 def multiply_high(_: Any, first: Any, second: Any) -> Any:
     """The high 32 bits of each 64-bit product."""
 
-    def emit(builder: Any, left: Any, right: Any) -> Any:
-        product = builder.mul(builder.sext(left, WIDE.llvm), builder.sext(right, WIDE.llvm))
-        return builder.trunc(builder.lshr(product, WIDE.llvm([32] * LANES)), NARROW.llvm)
+    def emit(builder: Any, *factors: Any) -> Any:
+        product = builder.mul(*(spellings.call(builder, "widen", factor) for factor in factors))
+        return spellings.call(builder, "narrow", builder.lshr(product, WIDE.llvm([32] * LANES)))
 
     return _lanewise((first, second), emit)
-
-
-def define_dot_pairs(module: Any, triple: str) -> Any:
-    """One value in two spellings: x86 finds `pmaddwd` only in the first, and NEON `smlal` only in the second."""
-    function = ir.Function(module, ir.FunctionType(NARROW.llvm, [NARROW.llvm] * 2), DOT_PAIRS)
-    function.attributes.add("alwaysinline")
-    builder = ir.IRBuilder(function.append_basic_block())
-    left, right = (builder.bitcast(arg, VectorType(16, 2 * LANES).llvm) for arg in function.args)
-    halves = [range(half, 2 * LANES, 2) for half in (0, 1)]
-    if triple.startswith("x86"):
-        doubled = VectorType(32, 2 * LANES).llvm
-        products = builder.mul(builder.sext(left, doubled), builder.sext(right, doubled))
-        terms = [pick(builder, products, products, half) for half in halves]
-    else:
-        factors = [[builder.sext(pick(builder, v, v, half), NARROW.llvm) for v in (left, right)] for half in halves]
-        terms = [builder.mul(*pair) for pair in factors]
-    builder.ret(builder.add(*terms))
-    return function
 
 
 @intrinsic
 def dot_pairs(_: Any, first: Any, second: Any) -> Any:
     """Read each lane as two int16, and give low × low + high × high."""
-
-    def emit(builder: Any, left: Any, right: Any) -> Any:
-        function = builder.module.globals.get(DOT_PAIRS) or define_dot_pairs(builder.module, builder.module.triple)
-        function.linkage = "linkonce_odr"  # yields to the target's own spelling at link time
-        return builder.call(function, [left, right])
-
-    return _lanewise((first, second), emit)
+    return _lanewise((first, second), lambda builder, *args: spellings.call(builder, "dot_pairs", *args))

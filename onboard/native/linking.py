@@ -5,9 +5,8 @@ from collections.abc import Collection, Iterable
 from typing import Any
 
 import llvmlite.binding as llvm
-from llvmlite import ir
 
-from onboard.kernels.vector import define_dot_pairs
+from onboard.kernels import spellings
 
 _TARGET_LINES = re.compile(r"(?m)^target (triple|datalayout) = .*$")
 
@@ -15,10 +14,8 @@ _TARGET_LINES = re.compile(r"(?m)^target (triple|datalayout) = .*$")
 def link(modules: Iterable[str], exports: Collection[str], machine: Any) -> Any:
     """Join the modules, hide all but the exports, and optimise for the machine."""
     target = f'target triple = "{machine.triple}"\ntarget datalayout = "{machine.target_data}"\n'
-    spellings = ir.Module()
-    define_dot_pairs(spellings, machine.triple)
     linked = llvm.parse_assembly(target)
-    for text in (str(spellings), *modules):
+    for text in (spellings.module_for(machine.triple), *modules):
         linked.link_in(llvm.parse_assembly(target + _TARGET_LINES.sub("", text)))
     for value in (*linked.functions, *linked.global_variables):
         if not value.is_declaration and value.name not in exports:

@@ -1,6 +1,8 @@
 """Chooses each strip's step, in whichever mode the header asks for. All tiles of a strip share it."""
 
 from onboard.codecs.pyramid.activity import is_noise, mean_difference
+from onboard.codecs.pyramid.coverage import Coverage, samples_in
+from onboard.codecs.pyramid.distortion import Errors
 from onboard.codecs.pyramid.error_control import ErrorControl, error_settled, start_error_control
 from onboard.codecs.pyramid.modes import AUTOMATIC, BPP, FINEST_STEP_BITS, MODE_AT, RMSE, STEP, VALUE_AT, VALUE_BITS
 from onboard.codecs.pyramid.pixels import fraction_bits
@@ -9,7 +11,7 @@ from onboard.codecs.pyramid.search import EMPTY_CODE, Search, open_search
 from onboard.codecs.pyramid.size_control import SizeControl, can_meet_cap, is_hopeless, size_settled, start_size_control
 from onboard.engine import status
 from onboard.engine.image import Image, parameter
-from onboard.engine.state import VERBATIM_ON_REQUEST, Engine, pass_bytes, rows_of, slot_of
+from onboard.engine.state import VERBATIM_ON_REQUEST, Engine, outgoing_strip, pass_bytes, rows_of, slot_of
 from onboard.kernels.integer import bit_length, round_shift
 from onboard.kernels.jit import Address, kernel
 from onboard.kernels.structs import Struct
@@ -81,7 +83,7 @@ def spare_bits(control: Control) -> int:
 
 
 @kernel
-def review_pass(control: Control, engine: Engine, error: int, samples: int) -> int:
+def review_pass(control: Control, engine: Engine, errors: Errors, coverage: Coverage) -> int:
     """0 if the pass stands, AGAIN with a new step, or a failure."""
     search, size = control.search, pass_bytes(engine)
     control.sent_code = search.code
@@ -93,5 +95,6 @@ def review_pass(control: Control, engine: Engine, error: int, samples: int) -> i
         search.code, control.crowded, done = min(search.code + OCTAVE // 4, EMPTY_CODE), 1, False
     else:
         done = control.mode != RMSE or control.crowded != 0
-        done = done or error_settled(control.errors, search, engine.passes, error, samples)
+        upper, lower = samples_in(coverage, outgoing_strip(engine), 0), samples_in(coverage, outgoing_strip(engine), 1)
+        done = done or error_settled(control.errors, search, engine.passes, errors, upper, lower)
     return 0 if done else status.AGAIN

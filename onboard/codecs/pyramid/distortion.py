@@ -13,36 +13,48 @@ from onboard.kernels.vector import LANES, absolute, dot_pairs, load, minimum, to
 
 ERROR_BITS = 7  # errors are scaled so that the target has this many
 MAX_ERROR = (1 << 15) - 1  # scaled; no step is so coarse as to reach it
-MAX_SUM = 1 << 52
-FLAT_PENALTY_BITS = 2
+MAX_SUM = 1 << 44  # a tile's allowance is below 2**43
+
+
+class Errors(Struct):
+    """Of a segment's two latent rows: squared errors, times the weights of their cells."""
+
+    upper: int
+    lower: int
 
 
 class Meter(Struct):
     active: int
     shift: int  # from the latents' units to the errors'
-    pixels: Int32s = axes("row column")  # that count in each cell
-    error: int  # squared errors, times the pixels of their cells
+    rounding: int  # a mean's worth of half a sample unit
+    weights: Int32s = axes("row column")
+    errors: Errors
 
 
 @kernel
 def carve_meter(meter: Meter, arena: Arena, columns: int) -> None:
-    meter.pixels = carve(arena, np.int32, (LATENT_ROWS, columns))
+    meter.weights = carve(arena, np.int32, (LATENT_ROWS, columns))
+
+
+@kernel
+def _row_error(
+    meter: Meter, predictors: Predictors, quantiser: Quantiser, latents: Int32s, channel: int, row: int
+) -> int:
+    """In a flat block every pixel has the same error, which rounding can double, or raise by half a unit."""
+    sums, shift = widen(0), meter.shift
+    for block in range(block_count(predictors)):
+        x, flat = block * LANES, channel == 0 and peek(predictors.kept, block) == 1
+        error = absolute(load(latents, (row, x)) - restored(quantiser, predictors, channel, row, x))
+        error += minimum(error, meter.rounding * flat)
+        error = minimum(error + (1 << shift >> 1) >> shift, MAX_ERROR)
+        sums += widen(dot_pairs(error, error)) * widen(load(meter.weights, (row, x)))
+    return total(sums) * peek(predictors.weights.energy, channel) >> ENERGY_BITS
 
 
 @kernel
 def add_error(meter: Meter, predictors: Predictors, quantiser: Quantiser, latents: Int32s, channel: int) -> None:
-    """Add the error of the symbols at hand.
-
-    In a flat block every pixel has the same error, and rounding them can double it: the means there count fourfold.
-    """
-    if not meter.active:
-        return
-    sums, shift = widen(0), meter.shift
-    for block in range(block_count(predictors)):
-        x, flat = block * LANES, channel == 0 and peek(predictors.kept, block) == 1
-        for row in range(LATENT_ROWS):
-            error = absolute(load(latents, (row, x)) - restored(quantiser, predictors, channel, row, x))
-            error = minimum(error + (1 << shift >> 1) >> shift, MAX_ERROR)
-            sums += widen(dot_pairs(error, error)) * widen(load(meter.pixels, (row, x)) << FLAT_PENALTY_BITS * flat)
-    weighted = total(sums) * peek(predictors.weights.energy, channel) >> ENERGY_BITS
-    meter.error = min(meter.error + weighted, MAX_SUM)
+    """Add the error of the symbols at hand."""
+    if meter.active:
+        errors = meter.errors
+        errors.upper = min(errors.upper + _row_error(meter, predictors, quantiser, latents, channel, 0), MAX_SUM)
+        errors.lower = min(errors.lower + _row_error(meter, predictors, quantiser, latents, channel, 1), MAX_SUM)

@@ -4,7 +4,8 @@ import numpy as np
 
 from onboard.codecs.pyramid.bands import Group, angle_bytes, carve_group, decorrelate
 from onboard.codecs.pyramid.control import Control, begin_strip, read_mode, review_pass, spare_bits, start_control
-from onboard.codecs.pyramid.coverage import carve_coverage, choose_scales, copy_counts, count_newest, pixels_in
+from onboard.codecs.pyramid.coverage import Coverage, carve_coverage, choose_scales, copy_weights, count_newest
+from onboard.codecs.pyramid.distortion import Errors
 from onboard.codecs.pyramid.lifting import ANALYSIS_LINES, MARGIN, Lines, analyse, carve_lines, carve_work
 from onboard.codecs.pyramid.mixing import PAIRS, mix
 from onboard.codecs.pyramid.modes import BPP, RMSE, VALUE_BITS
@@ -12,6 +13,7 @@ from onboard.codecs.pyramid.pixels import fraction_bits, load_band, place_lines,
 from onboard.codecs.pyramid.quantiser import step_of
 from onboard.codecs.pyramid.search import EMPTY_CODE
 from onboard.codecs.pyramid.shape import (
+    CELL,
     CHANNELS,
     CONTEXTS,
     HALO_CELLS,
@@ -40,7 +42,7 @@ from onboard.kernels.bits import BitStream, open_bits
 from onboard.kernels.integer import round_up
 from onboard.kernels.jit import Address, Bytes, Int32s, Int64s, kernel
 from onboard.kernels.rans import carve_codes, fill_codes
-from onboard.kernels.structs import Many, Struct, axes
+from onboard.kernels.structs import Many, Struct, axes, local
 from onboard.kernels.vector import LANES
 from onboard.stream.layout import MAX_STRIPS
 
@@ -52,7 +54,7 @@ class Tile(Struct):
     lines: Lines
     latents: Int32s = axes("band channel row column")  # of the outgoing strip
     angles: BitStream
-    error: int
+    errors: Errors
 
 
 class Worker(Struct):
@@ -67,7 +69,7 @@ class Encoder(Struct):
     weights: Weights
     control: Control
     codes: Int64s = axes("symbol field")
-    coverage: Bytes = axes("row cell")
+    coverage: Coverage
     tiles: Many[Tile]
     workers: Many[Worker]
 
@@ -82,7 +84,8 @@ def plan(state: Encoder, header: Address) -> int:
     needs.fallback = VERBATIM_ON_REQUEST if noisy else NEVER_VERBATIM
     latent_bytes = widest * LATENT_ROWS * CHANNELS * (image.bit_depth + EXTRA_BITS) // 8
     needs.payload_bytes = bands * (latent_bytes + SIDE_BYTES) + angle_bytes(bands)
-    state.codes, state.coverage = carve_codes(arena, CONTEXTS), carve_coverage(engine)
+    state.codes = carve_codes(arena, CONTEXTS)
+    carve_coverage(state.coverage, engine)
     state.tiles, state.workers = carve_many(arena, Tile, image.tiles), carve_many(arena, Worker, engine.workers)
     for index in range(image.tiles):
         tile, columns = state.tiles[index], round_up(tile_cells(image, index)[1], LANES)
@@ -107,6 +110,7 @@ def prepare(state: Encoder, tables: Address) -> int:
         writer = state.workers[index].writer
         writer.predictors.weights = state.weights
         writer.meter.active, writer.meter.shift = state.control.mode == RMSE, state.control.errors.shift
+        writer.meter.rounding = CELL << fraction_bits(state.engine.image) - 1
     return verdict
 
 
@@ -154,20 +158,20 @@ def code(state: Encoder, index: int, worker: int, payload: Bytes) -> int:
         return 0
     first, cells = tile_cells(engine.image, index)
     choose_scales(state.coverage, strip, first, cells, writer.quantiser.scales)
-    copy_counts(state.coverage, strip, first, cells, writer.meter.pixels)
-    writer.meter.error = 0
+    copy_weights(state.coverage, strip, first, cells, writer.meter.weights)
+    writer.meter.errors = local(Errors)
     size = write_payload(writer, tile.latents, cells, step_code, tile.angles, state.codes, payload)
-    tile.error = writer.meter.error
+    tile.errors = writer.meter.errors
     return size
 
 
 @kernel
 def review(state: Encoder) -> int:
-    engine, error = state.engine, 0
-    for index in range(engine.image.tiles):
-        error += state.tiles[index].error
-    samples = pixels_in(state.coverage, outgoing_strip(engine)) * engine.image.bands
-    return review_pass(state.control, engine, error, samples)
+    errors = local(Errors)
+    for index in range(state.engine.image.tiles):
+        errors.upper += state.tiles[index].errors.upper
+        errors.lower += state.tiles[index].errors.lower
+    return review_pass(state.control, state.engine, errors, state.coverage)
 
 
 @kernel

@@ -4,11 +4,10 @@ The running error never exceeds its allowance, so the image may end anywhere. Wh
 one may spend, up to a fraction of its own allowance.
 """
 
-from onboard.codecs.pyramid.distortion import ERROR_BITS
+from onboard.codecs.pyramid.distortion import ERROR_BITS, Errors
 from onboard.codecs.pyramid.modes import VALUE_BITS
 from onboard.codecs.pyramid.quantiser import code_of
 from onboard.codecs.pyramid.search import Search, move_toward, settled
-from onboard.codecs.pyramid.shape import CHANNELS
 from onboard.kernels.integer import bit_length, clamp, log2_fixed, scale_by, square_root
 from onboard.kernels.jit import inline_kernel, kernel
 from onboard.kernels.structs import Struct
@@ -16,8 +15,10 @@ from onboard.kernels.structs import Struct
 SLOPE = 340
 FIRST_STEP, COARSEST_STEP = 4, 96  # times the target
 TRUSTED = 250  # Q8 of the target's square: pixel errors differ a little from latent ones
-FEW_SAMPLES = 4  # a strip of n samples aims lower by 4 / √n, since so few errors do not average out
-CEILING, AIM, FLOOR = 290, 264, 236  # Q8 of a strip's allowance, given the credit
+FEW_SAMPLES = 6  # a strip of n samples aims lower by 6 / √n, since so few errors do not average out
+CEILING, AIM, FLOOR = 276, 260, 236  # Q8 of a strip's allowance, given the credit
+ROW_LEEWAY = 205  # Q8: one latent row may have 1.25 times the strip's mean error
+CELL_BITS = 6  # a whole cell weighs 64
 HEADROOM = 250  # Q8 of the ceiling, where that is near
 
 
@@ -47,17 +48,25 @@ def _aim(control: ErrorControl, allowance: int) -> tuple[int, int]:
     return min(ceiling * HEADROOM >> 8, allowance * AIM >> 8), ceiling
 
 
+@inline_kernel
+def _as_whole_strip(error: int, samples: int, strip_samples: int) -> int:
+    """What the strip's error would be if all of it were like one row, less the leeway that a row has."""
+    return (error * ROW_LEEWAY >> 8) * ((strip_samples << 8) // max(samples, strip_samples + 1 >> 1)) >> 8
+
+
 @kernel
-def error_settled(control: ErrorControl, search: Search, passes: int, error: int, samples: int) -> bool:
-    """Error is over the strip's samples that matter."""
+def error_settled(control: ErrorControl, search: Search, passes: int, errors: Errors, upper: int, lower: int) -> bool:
+    """Upper and lower count the samples that matter. A row's error spills into the next strip, so each is bounded."""
+    samples, error = upper + lower, errors.upper + errors.lower
     if samples == 0:
         return True
-    allowance = control.square * samples * CHANNELS >> 8
-    allowance = allowance * square_root(samples << 8) // (square_root(samples << 8) + (FEW_SAMPLES << 4))
+    allowance, root = control.square * samples >> 8 - CELL_BITS, square_root(samples << 8)
+    allowance -= allowance * ((FEW_SAMPLES << 12) // (root + (FEW_SAMPLES << 4))) >> 8
     aim, ceiling = _aim(control, allowance)
-    if not settled(search, passes, error, aim * FLOOR >> 8, aim, ceiling):
+    worst = max(error, _as_whole_strip(errors.upper, upper, samples), _as_whole_strip(errors.lower, lower, samples))
+    if not settled(search, passes, worst, aim * FLOOR >> 8, aim, ceiling):
         return False
     control.credit = clamp(control.credit + allowance - error, 0, allowance)
-    move = move_toward(search, log2_fixed(error), log2_fixed(_aim(control, allowance)[0]))
+    move = move_toward(search, log2_fixed(worst), log2_fixed(_aim(control, allowance)[0]))
     search.code = clamp(search.code + move, search.finest, search.coarsest)
     return True

@@ -49,7 +49,7 @@ def settled(search: Search, passes: int, measure: int, floor: int, aim: int, cei
     if search.safe != NONE and over and (passes >= TUNING_PASSES or cornered):
         search.code = search.safe
         return False
-    move = move_toward(search, log2_fixed(measure << LOG_BITS), log2_fixed(aim << LOG_BITS))
+    move = move_toward(search, log2_fixed(measure), log2_fixed(aim))
     least = 1 << min(passes, LOG_BITS)
     guess = code + (safer if over else -safer) * max(abs(move) << max(passes - 1, 0) // 2, least)
     if search.safe != NONE and search.unsafe != NONE:

@@ -9,17 +9,17 @@ from onboard.codecs.pyramid.modes import VALUE_BITS
 from onboard.codecs.pyramid.search import EMPTY_CODE, Search, move_toward, settled
 from onboard.codecs.pyramid.shape import STRIP_ROWS
 from onboard.engine.state import Engine, outgoing_strip, rows_of, slot_of, strips_in
-from onboard.kernels.integer import LOG_BITS, ceil_div, clamp, log2_fixed
+from onboard.kernels.integer import ceil_div, clamp, log2_fixed
 from onboard.kernels.jit import inline_kernel, kernel
 from onboard.kernels.structs import Struct
 from onboard.stream.layout import END_MARK_BYTES, FRAMING_BYTES
 
 SLOPE = -220
 RATE_BITS = VALUE_BITS + 3  # from bits in Q16 to bytes
-HORIZON = 12  # strips over which a debt or a saving is evened out
+HORIZON = 10  # strips over which a debt or a saving is evened out
 MAX_LOAN = 4  # shares
 CLOSING_STRIPS = 3  # these are steered to their shares, so that the cap is used
-SMOOTHING_BITS = 2
+MEMORY = 4  # strips that the typical size is averaged over
 MIN_COLUMNS = 32  # a narrower strip has padding and side information to pay for
 PADDING_COST = 3  # this many repeated rows cost as much as a real one
 
@@ -27,7 +27,7 @@ PADDING_COST = 3  # this many repeated rows cost as much as a real one
 class SizeControl(Struct):
     row_rate: int  # Q19 bytes
     most: int  # however high the cap, a strip gets no more than its raw samples take
-    typical: int  # log2, in Q8, of a strip's bytes at the present step
+    typical: int  # a strip's bytes at the present step
     outline_bytes: int  # the most that a strip's nodata has lately taken
 
 
@@ -115,8 +115,7 @@ def _share(spare: int, part: int, whole: int) -> int:
 @kernel
 def _drift(control: SizeControl, search: Search, strip: int, size: int, aim: int) -> None:
     """Move the step so that a typical strip would meet the aim."""
-    log_size, log_aim = log2_fixed(size), log2_fixed(aim)
-    surprise = clamp(log_size - control.typical, -1 << LOG_BITS, 1 << LOG_BITS)
-    typical = control.typical + (surprise >> SMOOTHING_BITS) if strip else log_size
-    search.code = clamp(search.code + move_toward(search, typical, log_aim), search.finest, search.coarsest - 1)
-    control.typical = log_aim
+    control.typical += (size - control.typical) // min(strip + 1, MEMORY)
+    move = move_toward(search, log2_fixed(control.typical), log2_fixed(aim))
+    search.code = clamp(search.code + move, search.finest, search.coarsest - 1)
+    control.typical = aim

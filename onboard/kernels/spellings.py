@@ -1,0 +1,76 @@
+"""Vector operations that need one spelling for x86 and another for the rest, to reach each one's best instructions.
+
+Kernels call them by name and carry the host's spelling as a weak definition; linking for a target puts in its own.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+
+LANES = 16
+INT32 = ir.IntType(32)
+NARROW, WIDE = ir.VectorType(INT32, LANES), ir.VectorType(ir.IntType(64), LANES)
+
+
+def pick(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
+    """The given lanes of two vectors laid end to end."""
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(INT32, len(lanes)), list(lanes)))
+
+
+def _dot_pairs(builder: Any, x86: bool, *args: Any) -> Any:
+    """`pmaddwd`, or NEON's `smlal`."""
+    left, right = (builder.bitcast(arg, ir.VectorType(ir.IntType(16), 2 * LANES)) for arg in args)
+    halves = [range(half, 2 * LANES, 2) for half in (0, 1)]
+    if x86:
+        doubled = ir.VectorType(INT32, 2 * LANES)
+        products = builder.mul(builder.sext(left, doubled), builder.sext(right, doubled))
+        return builder.add(*(pick(builder, products, products, half) for half in halves))
+    factors = [[builder.sext(pick(builder, v, v, half), NARROW) for v in (left, right)] for half in halves]
+    return builder.add(*(builder.mul(*pair) for pair in factors))
+
+
+def _widen(builder: Any, x86: bool, lanes: Any) -> Any:
+    """`pmuldq` multiplies every other lane where it lies, so on x86 wide lanes hold the even ones and then the odd."""
+    if not x86:
+        return builder.sext(lanes, WIDE)
+    pairs = builder.bitcast(lanes, ir.VectorType(WIDE.element, LANES // 2))
+    half = pairs.type([32] * (LANES // 2))
+    return pick(builder, builder.ashr(builder.shl(pairs, half), half), builder.ashr(pairs, half), range(LANES))
+
+
+def _narrow(builder: Any, x86: bool, wide: Any) -> Any:
+    if not x86:
+        return builder.trunc(wide, NARROW)
+    words = builder.bitcast(wide, ir.VectorType(INT32, 2 * LANES))
+    return pick(builder, words, words, [lane // 2 * 2 + lane % 2 * LANES for lane in range(LANES)])
+
+
+_SPELLINGS: dict[str, tuple[Any, Callable[..., Any]]] = {
+    "dot_pairs": (ir.FunctionType(NARROW, [NARROW, NARROW]), _dot_pairs),
+    "widen": (ir.FunctionType(WIDE, [NARROW]), _widen),
+    "narrow": (ir.FunctionType(NARROW, [WIDE]), _narrow),
+}
+
+
+def _define(module: Any, name: str, triple: str) -> Any:
+    kind, emit = _SPELLINGS[name]
+    function = ir.Function(module, kind, f"onboard_{name}")
+    function.attributes.add("alwaysinline")
+    builder = ir.IRBuilder(function.append_basic_block())
+    builder.ret(emit(builder, triple.startswith("x86"), *function.args))
+    return function
+
+
+def call(builder: Any, name: str, *args: Any) -> Any:
+    function = builder.module.globals.get(f"onboard_{name}") or _define(builder.module, name, builder.module.triple)
+    function.linkage = "linkonce_odr"
+    return builder.call(function, args)
+
+
+def module_for(triple: str) -> str:
+    """The definitions for a target, as IR."""
+    module = ir.Module()
+    for name in _SPELLINGS:
+        _define(module, name, triple)
+    return str(module)
