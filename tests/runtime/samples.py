@@ -51,7 +51,8 @@ def gdal_view(path):
             del view["tags"]["AREA_OR_POINT"]
         view["band_tags"] = [dataset.tags(band) for band in dataset.indexes]
         view["palette"] = dataset.colormap(1) if view["colors"][0] == "palette" else None
-        view["gcps"] = [(p.row, p.col, p.x, p.y, p.z) for p in dataset.gcps[0]], dataset.gcps[1]
+        points, points_crs = dataset.gcps
+        view["gcps"] = [(p.row, p.col, p.x, p.y, p.z, points_crs) for p in points]
         view["rpcs"] = dataset.rpcs and dataset.rpcs.to_dict()
         return view
 

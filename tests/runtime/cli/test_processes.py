@@ -31,22 +31,8 @@ def files(tmp_path, monkeypatch):
 
 
 def test_pipes():
-    flags = [
-        "encode",
-        "-",
-        "-",
-        "--step",
-        "2",
-        "--width",
-        "200",
-        "--bands",
-        "3",
-        "--dtype",
-        "uint16",
-        "--interleave",
-        "bip",
-    ]
-    encoded = subprocess.run([*COMMAND, *flags], input=IMAGE.tobytes(), capture_output=True, check=True)
+    line = "encode - - --step 2 --width 200 --bands 3 --dtype uint16 --interleave bip"
+    encoded = subprocess.run([*COMMAND, *line.split()], input=IMAGE.tobytes(), capture_output=True, check=True)
     decoded = subprocess.run([*COMMAND, "decode", "-", "-"], input=encoded.stdout, capture_output=True, check=True)
     assert decoded.stdout == api.decode(Path("a.obc").read_bytes()).tobytes()
     assert b"quality" in encoded.stderr
