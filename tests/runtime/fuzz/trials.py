@@ -1,0 +1,104 @@
+"""One trial: each reader of a mutated stream must give an image or an OnboardError, within the ceiling."""
+
+import tempfile
+import tracemalloc
+import warnings
+from pathlib import Path
+from random import Random
+
+import numpy as np
+
+import onboard
+from onboard import native
+from onboard.codecs import CODECS
+from onboard.files import decode_file
+from tests.runtime.fuzz.corpus import corpus
+from tests.runtime.fuzz.mutations import mutate
+
+CEILING = 16 << 20
+FILE_BUFFERS = 24 << 20  # besides, for a file: the windows that write it and read it back, whatever its header says
+
+
+def warm_up(codecs):
+    """Compile and import everything now, so that none of it counts as a trial's time or memory."""
+    for codec in codecs:
+        native.load(f"{CODECS[codec].package}.decoder")
+        _to_file(corpus(codec)[0], Random(0))
+
+
+def mutant(codec, number, donors):
+    random = Random(f"{codec} {number}")
+    return mutate(random, random.choice(corpus(codec)), random.choice(corpus(random.choice(donors))))
+
+
+def _check_image(image, valid, info):
+    assert image.shape[:2] == valid.shape and image.dtype == info.dtype
+    assert image.shape[1] == info.width and np.atleast_3d(image).shape[2] == info.bands
+    if image.itemsize <= 2 and image.dtype.kind != "f":
+        low = -(1 << info.bit_depth - 1) if image.dtype.kind == "i" else 0
+        for top in range(0, len(image), 4096):
+            rows = image[top : top + 4096]
+            beyond = (rows < low) | (rows > low + (1 << info.bit_depth) - 1)
+            assert (rows[beyond] == info.nodata).all(), "a sample is beyond the bit depth"
+
+
+def _recover(data, random):
+    result = onboard.recover(data, max_bytes=CEILING, threads=random.choice((1, 1, 1, 2)))
+    return result.image, result.valid, result.info
+
+
+def _repair(data, random):
+    result = onboard.recover(data, max_bytes=CEILING, repair=True)
+    return result.image, result.valid, result.info
+
+
+def _decode(data, random):
+    image = onboard.decode(data, max_bytes=CEILING)
+    return image, np.broadcast_to(True, image.shape[:2]), onboard.info(data)
+
+
+def _in_pieces(data, random):
+    decoder, size = onboard.Decoder(max_bytes=CEILING, strict=random.random() < 0.2), random.choice((61, 997, 1 << 20))
+    rows = 0
+    for top, image, valid in decoder.read(data[start : start + size] for start in range(0, len(data), size)):
+        assert top == rows and image.shape[:2] == valid.shape
+        rows += len(image)
+
+
+def _to_file(data, random):
+    with tempfile.TemporaryDirectory() as name:
+        stream, out = Path(name) / "in.obc", Path(name) / f"out.{random.choice(('tif', 'tif', 'hdr', 'png', 'npy'))}"
+        stream.write_bytes(data)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # of metadata that is malformed, or that a format cannot hold
+            assert decode_file(stream, out, max_bytes=CEILING).path.exists()
+
+
+def _attempt(reader, data, random):
+    """What the reader returned; False if it refused the stream."""
+    tracemalloc.start()
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", RuntimeWarning)
+            result = reader(data, random)
+    except onboard.OnboardError as error:
+        assert "\n" not in str(error), "a message is one line"
+        result = False
+    finally:
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    allowed = CEILING + FILE_BUFFERS * (reader is _to_file)
+    assert peak <= allowed, f"{reader.__name__} allocated more than the ceiling: {peak:,} bytes"
+    if result:
+        _check_image(*result)
+    return result
+
+
+def trial(data, number):
+    """How `recover` fared: "refused", "gaps" or "whole". Raises whatever a reader should not have."""
+    random = Random(number)
+    recovered = _attempt(_recover, data, random)
+    reader = random.choices((_decode, _in_pieces, _repair, _to_file), (8, 8, 2, 2))[0]
+    if (other := _attempt(reader, data, random)) and recovered and reader is _decode:
+        assert recovered[1].all() and np.array_equal(other[0], recovered[0], equal_nan=True)
+    return "refused" if not recovered else "whole" if recovered[1].all() else "gaps"
