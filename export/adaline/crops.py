@@ -15,7 +15,7 @@ def _window(random: np.random.Generator, scene: Scene) -> NDArray[np.float64] | 
     samples, valid = scene.samples, scene.valid
     if random.random() < 0.25:
         samples, valid = samples.swapaxes(0, 1), valid.T
-    limits = _ROWS, _COLUMNS >> random.integers(2), _MAX_BANDS
+    limits = _ROWS, _COLUMNS >> int(random.integers(2)), _MAX_BANDS
     starts = [random.integers(max(have - size, 0) + 1) for size, have in zip(limits, samples.shape, strict=True)]
     place = tuple(slice(start, start + size) for start, size in zip(starts, limits, strict=True))
     if not valid[place[:2]].all():
@@ -24,12 +24,14 @@ def _window(random: np.random.Generator, scene: Scene) -> NDArray[np.float64] | 
 
 
 def _as_codes(random: np.random.Generator, image: NDArray[np.float64]) -> NDArray[np.uint16]:
-    """Whole samples mostly stay as they are; a share is coarsened, as by a sensor of fewer bits."""
+    """Whole samples mostly stay as they are; some are coarsened, as by a sensor of fewer bits, or saturated."""
     image = image - image.min()
     if image.max() > _PEAK or (image != np.rint(image)).any():
         image *= 4095 / image.max()
     if random.random() < 0.25:
         image /= 2 ** random.uniform(0.5, 5)
+    if random.random() < 0.08:
+        image = np.minimum(image, np.quantile(image, random.uniform(0.02, 0.9), axis=(0, 1)))
     return np.ascontiguousarray(np.rint(image), np.uint16)
 
 

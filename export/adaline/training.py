@@ -4,6 +4,7 @@ The starting weights become the mean of those that the neurons reach on many cro
 """
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -55,7 +56,7 @@ def _observe(model: Model, crop: NDArray[np.uint16], max_error: int) -> tuple[Te
     arena = native.aligned_buffer(program.arena_bytes(header))
     arena.fill(0)
     sums, counts = np.zeros(model.sums.shape, np.int64), np.zeros(model.counts.shape, np.int64)
-    arrays = fixed_starts(model.starts.numpy()), crop, sums, counts
+    arrays: list[NDArray[Any]] = [fixed_starts(model.starts.numpy()), crop, sums, counts]
     program.observe(native.address(arena), header, *map(native.address, arrays))
     return torch.from_numpy(sums), torch.from_numpy(counts)
 
@@ -77,7 +78,7 @@ def train(job: Job) -> None:
 
 def _laplace_laws() -> NDArray[np.float64]:
     """(context, token): the shares of a Laplace law with each context's spread."""
-    offsets = np.array([0, shape.FLAT, shape.LEANING, shape.BOUNDED])
+    offsets = np.array([0, shape.FLAT, shape.LEANING, shape.BOUNDED, shape.STILL])
     contexts = np.arange(shape.CONTEXTS)
     levels = contexts - offsets[np.searchsorted(offsets, contexts, side="right") - 1]
     spreads = 2 ** ((levels + 0.5) / shape.LEVELS_PER_OCTAVE - shape.FLOOR_BITS)

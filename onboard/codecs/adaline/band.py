@@ -4,6 +4,8 @@ A plane holds a band skewed: vector s has, in lane r, row r's sample of column s
 before a vector's samples are then in earlier vectors.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -26,7 +28,7 @@ from onboard.codecs.adaline.shape import (
 from onboard.engine.status import ABSENT
 from onboard.kernels.access import peek, poke
 from onboard.kernels.arena import Arena, carve
-from onboard.kernels.jit import Bytes, Integers, UInt16s, inline_kernel, kernel, view_kernel
+from onboard.kernels.jit import Bytes, UInt16s, inline_kernel, kernel, view_kernel
 from onboard.kernels.structs import Struct, axes
 from onboard.kernels.vector import LANES, Lanes, absolute, lane_numbers, largest, select, splat, store
 
@@ -79,7 +81,7 @@ def vector_count(band: Band) -> int:
 
 
 @view_kernel
-def plane_of(ring: Integers, band: Band, bands_back: int) -> Integers:
+def plane_of(ring: NDArray[Any], band: Band, bands_back: int) -> NDArray[Any]:
     """The first band stands in for any before it."""
     return ring[max(band.rank - bands_back, 0) % len(ring)]
 

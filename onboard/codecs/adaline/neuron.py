@@ -17,8 +17,8 @@ def set_input(inputs: Int32s, row: int, value: Lanes) -> None:
 def respond(weights: Int32s, inputs: Int32s, first: int, stop: int, dropped_bits: int) -> Lanes:
     """Σ weight × input over some rows, modulo 2**32.
 
-    The sum is exact whenever it lies within twice the range of 16-bit samples, however large its terms. Any other is
-    a useless prediction anyway, and wraps alike on every processor.
+    The sum is exact whenever it fits, however large its terms, and twice the range of what is predicted always fits.
+    A larger one is a useless prediction anyway: it wraps alike on every processor, and callers clamp it.
     """
     response = splat(0)
     for row in range(first, stop):

@@ -25,7 +25,8 @@ LEVELS, LOW_LEVELS, LEVELS_PER_OCTAVE, FLOOR_BITS = 48, 16, 3, 3
 FLAT = LEVELS  # the nearest neighbours are all equal
 LEANING = FLAT + LEVELS  # low levels only: the prediction lies near the middle of two samples
 BOUNDED = LEANING + LOW_LEVELS  # low levels only: the quantiser's step is above 1
-CONTEXTS = BOUNDED + LOW_LEVELS
+STILL = BOUNDED + LOW_LEVELS  # one context: there has been no error for a long way
+CONTEXTS = STILL + 1
 
 # Widths of the payload's fields.
 ROW_COUNT_BITS, SHIFT_BITS, SPREAD_CODE_BITS = 4, 4, 5

@@ -26,6 +26,7 @@ from onboard.codecs.adaline.shape import (
     PRODUCT_BITS,
     SENT_BITS,
     SPREAD_BITS,
+    STILL,
     TAPS,
     TOP_ROW,
     WEIGHT_BITS,
@@ -47,10 +48,11 @@ from onboard.kernels.vector import (
     total,
 )
 
-# Between two poolings a tap's weight moves by less than 5 and a feature's by less than 16, so ±32 holds them all.
+# Between two poolings a tap's weight moves by less than 6 and a feature's by less than 16, so ±32 holds them all.
 POOLING_PERIOD = 16
 SAMPLE_RATE_BITS, SPREAD_RATE_BITS = 4, 6  # the learning rates are 1/16 and 1/64
 NEAR_BITS, WIDE_BITS = 2, 5  # the two running means of errors' magnitudes renew by 1/4 and 1/32
+_NEAREST_TAPS = 5  # the first ones; where all are 0 the band is flat, and the prediction is its level
 _DROPPED_BITS = WEIGHT_BITS - PRODUCT_BITS
 _TO_SPREAD = SPREAD_BITS - INPUT_BITS
 _MAX_ERROR, _MAX_LOG = (1 << 15) - 1, 23 * OCTAVE - 1
@@ -164,9 +166,6 @@ def _set_own_taps(inputs: Int32s, samples: UInt16s, errors: Int16s, place: int) 
     set_input(inputs, 5, north_north_east - north_east << INPUT_BITS)
     set_input(inputs, 6, west_error)
     set_input(inputs, 7, north_error)
-
-
-_NEAREST_TAPS = 5  # of those above: all are 0 where the band is flat
 
 
 @inline_kernel
@@ -300,7 +299,7 @@ def sweep_with(exchange: Callable[..., Lanes]) -> Callable[..., None]:
             base = _set_own_features(front, band, place, near, wide, activity, prediction)
             log_spread = _predict_spread(front, band, place, base)
             nearest, lean = split(prediction)
-            contexts = contexts_of(band, log_spread, lean, activity == 0)
+            contexts = select(wide | activity == 0, STILL, contexts_of(band, log_spread, lean, activity == 0))
             samples = exchange(coder, band, place, present, nearest, lean, contexts)
             error = _record(front, band, place, present, samples, prediction)
             magnitude = absolute(error) << _TO_SPREAD

@@ -1,0 +1,102 @@
+import numpy as np
+import onnx
+import onnxruntime
+import pytest
+from onnx import numpy_helper
+
+import onboard
+from export import pipeline
+from export.registry import CHECKPOINT, TABLES, Job
+from onboard import models, tables, tokens
+from onboard.codecs.adaline import shape
+from tests.support.scenes import noise, scene
+
+pytest.importorskip("torch")
+
+SHIPPED = models.FOLDER / "adaline-1" / "neurons.onnx"
+SHIPPED_TABLES = models.FOLDER / "adaline-1.obw"
+STEPS = 60
+
+
+def grainy(seed):
+    """Unlike the land that the shipped model knows: only a few levels occur, far apart."""
+    return ((noise((60, 200, 2), seed) % 5 == 0) * 5 + 100).astype(np.uint8)
+
+
+class Interrupted(Exception):
+    pass
+
+
+@pytest.fixture(scope="module")
+def scenes(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("scenes")
+    for seed in range(2):
+        np.save(folder / f"{seed}.npy", grainy(seed))
+    return folder
+
+
+@pytest.fixture(scope="module")
+def trained(scenes, tmp_path_factory):
+    out = tmp_path_factory.mktemp("model")
+    pipeline.train(Job("adaline", scenes, out, STEPS))
+    return out
+
+
+def test_a_model_fitted_to_unusual_scenes_beats_the_shipped_one_on_their_kin(trained):
+    image = grainy(9)
+    data = onboard.encode(image, "adaline", model=trained / TABLES)
+    assert len(data) < 0.95 * len(onboard.encode(image, "adaline"))
+    assert np.array_equal(onboard.decode(data, model=trained / TABLES), image)
+
+
+def test_it_still_codes_scenes_whose_contexts_it_never_saw(trained):
+    image = scene(48, 200, 5, np.uint16)
+    data = onboard.encode(image, "adaline", model=trained / TABLES)
+    assert len(data) < 1.1 * len(onboard.encode(image, "adaline"))
+    assert np.array_equal(onboard.decode(data, model=trained / TABLES), image)
+
+
+def test_an_interrupted_run_ends_in_the_same_tables(scenes, trained, tmp_path):
+    def interrupt(phase, done, count):
+        if phase == "tables":
+            raise Interrupted
+
+    with pytest.raises(Interrupted):
+        pipeline.train(Job("adaline", scenes, tmp_path, STEPS, progress=interrupt))
+    assert (tmp_path / CHECKPOINT).exists()
+    pipeline.train(Job("adaline", scenes, tmp_path, STEPS))
+    assert (tmp_path / TABLES).read_bytes() == (trained / TABLES).read_bytes()
+
+
+def test_flat_scenes_are_refused(tmp_path):
+    np.save(tmp_path / "flat.npy", np.zeros((50, 50), np.uint8))
+    with pytest.raises(onboard.InputError, match="flat"):
+        pipeline.train(Job("adaline", tmp_path, tmp_path / "out", 2))
+
+
+def test_the_shipped_tables_come_from_the_shipped_graph():
+    assert pipeline.make_tables(SHIPPED) == SHIPPED_TABLES.read_bytes()
+
+
+def test_the_graph_computes_what_the_tables_hold():
+    arrays, random = tables.unpack(SHIPPED_TABLES.read_bytes(), "").arrays, np.random.default_rng(0)
+    kind = np.stack([random.integers(count, size=shape.CONTEXTS) for count in (shape.WEIGHT_SETS, 2)], axis=1)
+    inputs = random.uniform(-1, 1, (shape.CONTEXTS, shape.INPUTS)).astype(np.float32)
+    feed = {"kind": kind, "taps": inputs[:, : shape.TAPS], "features": inputs[:, shape.TAPS :]}
+    session = onnxruntime.InferenceSession(SHIPPED)
+    correction, log_spread, laws = session.run(None, feed | {"context": np.arange(shape.CONTEXTS)})
+    products = arrays["starts"][tuple(kind.T)] / 2**shape.PRODUCT_BITS * inputs
+    assert np.allclose(correction, products[:, : shape.TAPS].sum(axis=1), atol=2e-3)
+    assert np.allclose(log_spread, products[:, shape.TAPS :].sum(axis=1), atol=2e-3)
+    assert np.allclose(laws, arrays["frequencies"] / 2**tokens.PROBABILITY_BITS, atol=2e-3)
+
+
+@pytest.mark.parametrize("name", ["taps_weights", "probabilities"])
+@pytest.mark.parametrize("value", [100, np.nan])
+def test_a_graph_with_impossible_numbers_is_refused(tmp_path, name, value):
+    model = onnx.load(SHIPPED)
+    (tensor,) = (tensor for tensor in model.graph.initializer if tensor.name == name)
+    tensor.CopyFrom(numpy_helper.from_array(np.full(tensor.dims, value, np.float32), name))
+    onnx.save(model, tmp_path / "spoiled.onnx")
+    with pytest.raises(onboard.ModelError, match="cannot be made into adaline tables"):
+        pipeline.make_tables(tmp_path)
