@@ -1,6 +1,5 @@
 """A training run's state on disk, so that an interrupted run goes on where it stopped."""
 
-import pickle
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,7 +17,9 @@ _SECONDS_BETWEEN = 60
 def read_checkpoint(path: Path) -> dict[str, Any]:
     try:
         saved = torch.load(path, weights_only=True)
-    except (pickle.UnpicklingError, RuntimeError, EOFError, ValueError, IndexError, KeyError):
+    except OSError:
+        raise
+    except Exception:  # PyTorch lets through whatever its parser trips on
         saved = None
     if not isinstance(saved, dict) or saved.keys() != {"settings", "model", "done", "optimiser"}:
         raise InputError(f"{path} is not a checkpoint of `onboard train`; remove it, or name another")

@@ -96,7 +96,7 @@ def _window(random: np.random.Generator, scene: Scene, rows: int, columns: int) 
         return image
     if random.random() < 0.4:
         return image[::2, ::2]  # aliased, like a nearest-neighbour overview
-    return (image[::2, ::2] + image[1::2, ::2] + image[::2, 1::2] + image[1::2, 1::2]) / 4
+    return np.float32(0.25) * (image[::2, ::2] + image[1::2, ::2] + image[::2, 1::2] + image[1::2, 1::2])
 
 
 def _choose_bands(random: np.random.Generator, image: Image) -> Image:

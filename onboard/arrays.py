@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from onboard import models
-from onboard.assembly import MAX_BYTES, Assembly, Settings
+from onboard.assembly import Assembly, Settings
+from onboard.ceiling import MAX_BYTES, require_memory
 from onboard.codecs import fixed_sizes
 from onboard.encoder import Encoder
 from onboard.errors import OptionError
@@ -15,7 +16,6 @@ from onboard.inputs import as_image
 from onboard.planning import sample_type
 from onboard.scaling import needs_scaling, survey
 from onboard.stream import End, Header, Parser, Piece, Segment
-from onboard.strips import require_memory
 from onboard.summary import StreamInfo, Tally, as_chunks
 
 _WINDOW_SAMPLES = 1 << 22  # of floats, converted at a time
@@ -72,7 +72,7 @@ def _in_order(pieces: list[Piece]) -> list[Segment | End]:
 
 
 def _decode(data: bytes, settings: Settings) -> Recovered:
-    parser, max_bytes, strict = Parser(fixed_sizes), settings.max_bytes, settings.strict
+    parser, max_bytes, strict = Parser(fixed_sizes, settings.max_bytes), settings.max_bytes, settings.strict
     header, *rest = parser.read(as_chunks(data))
     assert isinstance(header, Header)
     pieces, forecast = _in_order(rest), Tally(header)

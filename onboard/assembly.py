@@ -8,15 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from onboard import models
+from onboard.ceiling import require_memory
 from onboard.checks import whole_number
 from onboard.errors import OptionError, StreamError
 from onboard.gaps import GapFiller, Rendered
 from onboard.stream import Header, Piece, Segment
-from onboard.strips import Renderer, require_memory
+from onboard.stream.layout import MAX_HEIGHT
+from onboard.strips import Renderer
 from onboard.summary import Tally
 
-MAX_BYTES = 2 << 30
-_GAP_BLOCK_SAMPLES = 1 << 20
+_GAP_BLOCK_SAMPLES = 1 << 15
 _SETTLING_STRIPS = 8  # into a gap, after which its rows only repeat
 
 
@@ -52,6 +53,7 @@ class Assembly:
         self._filler = GapFiller(header)
         self._waiting: dict[int, Segment] = {}  # of this turn's strip, by tile
         self._turn = self._top = self._invented_bytes = 0
+        self._sure_rows = MAX_HEIGHT
 
     def fault(self, what: str) -> None:
         if self._settings.strict:
@@ -76,17 +78,22 @@ class Assembly:
         tally = self.tally
         if not tally.ended:
             self.fault("it is cut short")
-            tally.height = tally.height or self._rows_of_last_strip()
+            if not tally.height:
+                self._guess_height()
             # With lag, rows near the cut depend on strips that may have followed, so those count as lost.
             yield from self._advance(tally.strips + self._codec.lag, open_ended=not tally.header.height)
             yield from self._strips(self._filler.flush())
         self.renderer.close()
 
-    def _rows_of_last_strip(self) -> int:
-        """The height of a stream that never told it: only the true count of rows lets the last segments decode."""
-        full, tiles = self._codec.strip_rows, set(self._waiting)
-        counts = (rows for rows in range(full, 0, -1) if tiles - set(self.renderer.read(self._waiting, rows)))
-        return self._turn * full + next(counts, full) if tiles else 0
+    def _guess_height(self) -> None:
+        """For a stream that never told it: try which counts of rows let the last segments decode.
+
+        Where several do, because the codec pads a short strip, rows beyond the least may be padding.
+        """
+        full, tiles, top = self._codec.strip_rows, set(self._waiting), self._turn * self._codec.strip_rows
+        if tiles:
+            counts = [rows for rows in range(1, full + 1) if tiles - set(self.renderer.read(self._waiting, rows))]
+            self._sure_rows, self.tally.height = top + min(counts, default=full), top + max(counts, default=full)
 
     def _rows_from(self, top: int) -> int:
         full, height = self._codec.strip_rows, self.tally.height
@@ -113,6 +120,7 @@ class Assembly:
         for samples, valid, _ in rendered:
             top, rows = self._top, self._rows_from(self._top)
             self._top += rows
+            valid[max(self._sure_rows - top, 0) :] = False
             yield Strip(top, scaling.to_values(samples[:rows]) if scaling else samples[:rows], valid[:rows])
 
     def _repeat(self, row: NDArray[Any], strips: int) -> Iterator[Strip]:
@@ -122,6 +130,6 @@ class Assembly:
         require_memory("filling this stream's gaps", self._invented_bytes, self._settings.max_bytes)
         self._turn += max(strips, 0)
         while rows:
-            count = min(max(_GAP_BLOCK_SAMPLES // row.size, 1), rows)
+            count = min(max(_GAP_BLOCK_SAMPLES // row.size, self._codec.strip_rows), rows)
             self._top, rows = self._top + count, rows - count
             yield Strip(self._top - count, row[None].repeat(count, axis=0), np.zeros((count, len(row)), np.bool_))

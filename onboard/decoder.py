@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from onboard import models
-from onboard.assembly import MAX_BYTES, Assembly, Settings, Strip
+from onboard.assembly import Assembly, Settings, Strip
+from onboard.ceiling import MAX_BYTES
 from onboard.codecs import fixed_sizes
 from onboard.errors import InputError
 from onboard.stream import Header, Parser
@@ -32,7 +33,7 @@ class Decoder:
         repair: bool = False,
     ) -> None:
         self._settings = Settings.checked(model, threads, max_bytes, strict, repair)
-        self._parser = Parser(fixed_sizes)
+        self._parser = Parser(fixed_sizes, self._settings.max_bytes)
         self._assembly: Assembly | None = None
         self._finished = False
         self.valid: NDArray[np.bool_] = np.zeros((0, 0), np.bool_)

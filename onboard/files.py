@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from onboard import summary
+from onboard.ceiling import MAX_BYTES, require_memory
 from onboard.checks import positive_number
 from onboard.codecs import CODECS, codec_named
-from onboard.decoder import MAX_BYTES, Decoder
+from onboard.decoder import Decoder
 from onboard.encoder import Encoder
 from onboard.errors import InputError, OptionError
 from onboard.metrics import Comparison, Metrics, measured, peak_of, span_of
@@ -20,7 +21,6 @@ from onboard.output import StrPath, atomic_output
 from onboard.rasters import IMAGE_SUFFIXES, Layout, Raster, create_raster, open_raster
 from onboard.scaling import needs_scaling, survey
 from onboard.spooling import seekable_input
-from onboard.strips import require_memory
 
 __all__ = ["Decoded", "Encoded", "Progress", "compare_rasters", "decode_file", "describe_file", "encode_raster"]
 

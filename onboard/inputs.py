@@ -16,7 +16,7 @@ _BANDS_FIRST = "if it is (bands, height, width), pass numpy.moveaxis(image, 0, -
 
 def _as_array(given: ArrayLike, name: str, nodata: Any = None) -> NDArray[Any]:
     if np.ma.is_masked(given):
-        masked = np.ma.asarray(given)
+        masked: Any = np.ma.asarray(given)
         if nodata is None and masked.dtype.kind != "f":
             raise InputError(f"{name} is a masked array; give a nodata value for its masked samples, or fill them")
         try:

@@ -110,7 +110,7 @@ def _as_sample(nodata: Any, dtype: np.dtype[Any]) -> float:
     if dtype.kind != "f" and not (nodata == int(nodata) and np.iinfo(dtype).min <= nodata <= np.iinfo(dtype).max):
         raise ValueError
     with np.errstate(over="ignore"):
-        return dtype.type(float(nodata) if dtype.kind == "f" else int(nodata)).item()  # type: ignore[no-any-return]
+        return dtype.type(float(nodata) if dtype.kind == "f" else int(nodata)).item()
 
 
 def choose_scaling(

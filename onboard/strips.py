@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from onboard import native
+from onboard.ceiling import require_memory
 from onboard.codecs.codec import Codec
 from onboard.crew import Crew
 from onboard.engine.status import ABSENT, JUST_UNDER
-from onboard.errors import LimitError, StreamError
+from onboard.errors import StreamError
 from onboard.gaps import MAX_HELD_STRIPS, Rendered
 from onboard.stream import Header, Segment
 from onboard.stream.layout import MAX_STRIPS, VERBATIM
@@ -42,7 +43,12 @@ class Renderer:
         if size < 0:
             raise StreamError(f"the header's settings are impossible for {codec.name}; the stream is damaged")
         # The three buffers, the copies that wait for the filters or in a gap, and a strip's float64 temporaries.
-        self.memory_bytes = size + len(tables) + int(np.prod(shape)) * (5 + 3 * (2 * codec.lag + MAX_HELD_STRIPS) + 24)
+        self.memory_bytes = (
+            size
+            + len(tables)
+            + header.parsed_bytes
+            + int(np.prod(shape)) * (5 + 3 * (2 * codec.lag + MAX_HELD_STRIPS) + 24)
+        )
         require_memory("decoding this stream", self.memory_bytes, max_bytes)
         self._buffers = arena, weights = native.aligned_buffer(size), native.aligned_buffer(len(tables))
         weights[:] = np.frombuffer(tables, np.uint8)
@@ -50,7 +56,8 @@ class Renderer:
         self._marks = np.zeros(shape, np.uint8)
         self._arena = native.address(arena)
         self._program.start(self._arena, fields, native.address(weights), self._crew.workers)
-        self._program.attach(self._arena, *map(native.address, (self._samples, self._marks, self._verbatim)))
+        strips: list[NDArray[Any]] = [self._samples, self._marks, self._verbatim]
+        self._program.attach(self._arena, *map(native.address, strips))
         self._arrivals: deque[_Arrival] = deque([_Arrival([], [], None, {})] * (2 * codec.lag + 1), 2 * codec.lag + 1)
 
     def read(self, segments: Mapping[int, Segment], rows: int) -> list[int]:
@@ -126,10 +133,3 @@ class Renderer:
             for columns in map(self._columns, arrival.lost + arrival.damaged):
                 valid[down, max(columns.start - before, 0) : columns.stop + after] = False
         return valid
-
-
-def require_memory(purpose: str, size: int, max_bytes: int) -> None:
-    if size > max_bytes:
-        raise LimitError(
-            f"{purpose} takes {size:,} bytes, over the ceiling of {max_bytes:,}; raise max_bytes if you trust it"
-        )

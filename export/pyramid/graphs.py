@@ -53,7 +53,8 @@ def _analysis(weights: Weights) -> Graph:
 
 def _synthesis(weights: Weights) -> Graph:
     graph = Graph("pyramid", "synthesis")
-    taps = filters_of(weights["steps"])[:, ::-1] * (-1.0) ** np.arange(TAPS)
+    taps = filters_of(weights["steps"])
+    taps = np.where(np.arange(TAPS) % 2, -taps, taps[:, ::-1])  # the polyphase matrix's inverse: its determinant is 1
     taps[:, 0] = np.roll(taps[:, 0], -1, 1)  # the window is centred on the odd sample
     signal = graph.add("Conv", graph.input("latents", _LATENTS), graph.constant(weights["unmixing"][..., None, None]))
     for stage in reversed(range(STAGES)):

@@ -17,7 +17,7 @@ from onboard.tables import require
 _LOG_BITS = 8  # of the logarithms that the trends weigh
 
 
-def _fixed(values: Floats, bits: int) -> Floats:
+def _fixed(values: NDArray[Any], bits: int) -> Floats:
     return np.rint(values * (1 << bits))
 
 

@@ -137,6 +137,7 @@ class DecodeOptions:
         int | None,
         _decoding("Raise the ceiling on what a header may ask for, such as 16GiB.", parser=parse_size, metavar="SIZE"),
     ] = None
+    repair: Annotated[bool, _decoding("Mend the blocks of a block codec that bit errors hit.", "--repair")] = False
 
 
 def with_option_groups(command: Callable[..., Any]) -> Callable[..., Any]:

@@ -19,7 +19,7 @@ import numpy as np
 from onboard.engine import status
 from onboard.engine.framing import close_segment, join_segments, open_segment, write_end_mark, write_header
 from onboard.engine.image import header_bytes, read_image
-from onboard.engine.intake import complete_strip, take_rows
+from onboard.engine.intake import complete_strip, keep_if_requested, take_rows
 from onboard.engine.state import Engine, carve_engine, outgoing_strip, strips_in
 from onboard.kernels.access import clear, view
 from onboard.kernels.jit import Address, Bytes, kernel, view_kernel
@@ -104,6 +104,7 @@ def _turn_exports(codec: EncoderKernels) -> dict[str, Any]:
         complete_strip(state.engine)
         state.engine.passes = 0
         begin(state)
+        keep_if_requested(state.engine)
         return 1
 
     @kernel

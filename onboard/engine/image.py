@@ -3,6 +3,8 @@
 Inside the engine a sample is a uint16 code: its distance above the lowest value of its bit depth, modulo 2**16.
 """
 
+from typing import Any
+
 import numpy as np
 
 from onboard.kernels.access import view
@@ -14,7 +16,7 @@ from onboard.stream import layout
 
 NO_NODATA = -1
 
-_FIELDS = layout.HEADER.fields or {}
+_FIELDS: Any = layout.HEADER.fields
 _DEPTH_AT, _FLAGS_AT, _WIDTH_AT, _HEIGHT_AT, _BANDS_AT, _TILE_AT, _NODATA_AT, _PARAMETERS_AT, _METADATA_AT = (
     _FIELDS[name][1]
     for name in (

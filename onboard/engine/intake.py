@@ -3,8 +3,8 @@
 import numpy as np
 
 from onboard.engine.nodata import fill_row, find_marks, write_section
-from onboard.engine.state import Engine, newest_samples, originals_of, rows_of, slot_of
-from onboard.engine.status import BAD_ROWS, BAD_SAMPLE
+from onboard.engine.state import VERBATIM_IF_SMALLER, Engine, newest_samples, rows_of, slot_of
+from onboard.engine.status import ABSENT, BAD_ROWS, BAD_SAMPLE
 from onboard.kernels.access import address_of, copy, peek, poke, view
 from onboard.kernels.jit import Address, Integers, UInt16s, kernel
 from onboard.kernels.vector import LANES, largest, load, maximum, select, splat, store
@@ -35,7 +35,7 @@ def take_rows(engine: Engine, rows: Address, mask: Address, count: int) -> int:
     room = engine.needs.strip_rows - have
     if engine.ended or not 0 <= count <= min(room, (image.height or MAX_HEIGHT) - engine.rows_in):
         return BAD_ROWS
-    size, strip = count * image.width * image.bands, originals_of(engine, engine.turn)
+    size, strip = count * image.width * image.bands, newest_samples(engine)
     codes = view(address_of(strip[have:]), np.uint16, size)
     if image.sample_bytes == 2:
         highest = _convert(view(rows, np.uint16, size), image.lowest, image.nodata, codes)
@@ -53,29 +53,33 @@ def take_rows(engine: Engine, rows: Address, mask: Address, count: int) -> int:
 
 @kernel
 def _separate_nodata(engine: Engine, rows: int) -> None:
-    image, filled, slot = engine.image, engine.filled, slot_of(engine, engine.turn)
-    originals = originals_of(engine, engine.turn)[:rows]
-    marked = find_marks(image, engine.needs.error_bound, originals, engine.marks)
+    image, samples, slot = engine.image, newest_samples(engine)[:rows], slot_of(engine, engine.turn)
+    marked = find_marks(image, engine.needs.error_bound, samples, engine.marks)
     for tile in range(image.tiles):
         marks, out = engine.marks[: rows * marked], engine.sections[slot, tile]
         engine.section_sizes[slot, tile] = write_section(image, engine.needs.error_bound, tile, marks, out)
-    if not marked:
-        copy(filled, originals)
-        return
-    for row in range(rows):
-        above = filled[row - 1 if row else len(filled) - 1]
-        fill_row(image, originals[row], above if row or engine.turn else above[:0], filled[row])
+    for row in range(rows if marked and engine.needs.fallback != VERBATIM_IF_SMALLER else 0):
+        above = samples[row - 1] if row else engine.last_row
+        fill_row(image, samples[row], above if row or engine.turn else above[:0])
+    copy(engine.last_row, samples[rows - 1])
 
 
 @kernel
 def complete_strip(engine: Engine) -> None:
     """Ready this turn's strip, if it has one, for the codec."""
-    rows = rows_of(engine, engine.turn)
-    if rows == 0:
-        return
+    rows, samples = rows_of(engine, engine.turn), newest_samples(engine)
     engine.requested[slot_of(engine, engine.turn)] = 0
-    if len(engine.filled):
+    if rows and len(engine.marks):
         _separate_nodata(engine, rows)
-    samples = newest_samples(engine)
-    for row in range(rows, len(samples)):
+    for row in range(rows, len(samples) if rows else 0):
         copy(samples[row], samples[rows - 1])
+
+
+@kernel
+def keep_if_requested(engine: Engine) -> None:
+    """A strip that is to go verbatim gets its nodata back, since it will have no outline."""
+    samples, marks, nodata = newest_samples(engine), engine.marks, engine.image.nodata
+    for row in range(len(marks) if engine.requested[slot_of(engine, engine.turn)] else 0):
+        for index in range(marks.shape[1]):
+            if peek(marks, (row, index)) == ABSENT:
+                poke(samples, (row, index), nodata)

@@ -153,18 +153,18 @@ def read_section(image: Image, error_bound: int, tile: int, data: Bytes, marks: 
 
 
 @kernel
-def fill_row(image: Image, original: UInt16s, above: UInt16s, filled: UInt16s) -> None:
-    """Copy a row, putting in each gap the mean of the row above and of what lies to the side, so that edges fade.
+def fill_row(image: Image, row: UInt16s, above: UInt16s) -> None:
+    """Put in each gap of a row the mean of the row above and of what lies to the side, so that edges fade.
 
     Without a row above, pass an empty one.
     """
     bands, nodata = image.bands, image.nodata
     for band in range(bands):
         first = 0
-        while first < image.width and peek(original, first * bands + band) == nodata:
+        while first < image.width and peek(row, first * bands + band) == nodata:
             first += 1
         if first < image.width:
-            start = peek(original, first * bands + band)
+            start = peek(row, first * bands + band)
         else:
             first, start = 0, peek(above, band) if len(above) else image.peak // 2
         side = start
@@ -172,8 +172,8 @@ def fill_row(image: Image, original: UInt16s, above: UInt16s, filled: UInt16s) -
             column = first + turn if first + turn < image.width else image.width - 1 - turn
             index = column * bands + band
             side = start if column == first - 1 else side
-            if peek(original, index) != nodata:
-                side = peek(original, index)
+            if peek(row, index) != nodata:
+                side = peek(row, index)
             elif len(above):
                 side = side + peek(above, index) + (side < peek(above, index)) * (column & 1) >> 1
-            poke(filled, index, side)
+            poke(row, index, side)

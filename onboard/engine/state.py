@@ -36,7 +36,7 @@ class Engine(Struct):
     segment_bytes: int  # the most that one can take, framing included
 
     originals: UInt16s = axes("slot row sample")  # the strips that may yet be sent verbatim; bands interleaved
-    filled: UInt16s = axes("row sample")  # with nodata only: the newest strip as the codec is to see it
+    last_row: UInt16s = axes("sample")  # with nodata only: of the previous strip, filled in
     marks: Bytes = axes("row sample")  # with nodata only: the newest strip's
     mask: Bytes = axes("row column")  # with a mask only: the newest strip's
     sections: Bytes = axes("slot tile byte")  # nodata outlines waiting for their segments
@@ -62,7 +62,7 @@ def carve_engine(engine: Engine) -> None:
     beside = needs.fallback == VERBATIM_ON_REQUEST
     engine.segment_bytes = FRAMING_BYTES + max(max(section, verbatim * beside) + needs.payload_bytes, verbatim)
     engine.originals = carve(arena, np.uint16, (slots if beside else 1, rows, samples))
-    engine.filled = carve(arena, np.uint16, (with_nodata * rows, samples))
+    engine.last_row = carve(arena, np.uint16, with_nodata * samples)
     engine.marks = carve(arena, np.uint8, (with_nodata * rows, samples))
     engine.mask = carve(arena, np.uint8, (rows if image.masked else 0, image.width))
     engine.sections = carve(arena, np.uint8, (slots, image.tiles, section))
@@ -100,8 +100,11 @@ def originals_of(engine: Engine, strip: int) -> UInt16s:
 
 @view_kernel
 def newest_samples(engine: Engine) -> UInt16s:
-    """This turn's strip, (rows, width × bands): nodata is filled in, and the last row repeats to the strip's end."""
-    return engine.filled if len(engine.filled) else originals_of(engine, engine.turn)
+    """This turn's strip, (rows, width × bands); the last row repeats to the strip's end.
+
+    Nodata is filled in, except for a codec with VERBATIM_IF_SMALLER, which skips it by its marks.
+    """
+    return originals_of(engine, engine.turn)
 
 
 @kernel

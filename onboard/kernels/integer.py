@@ -28,6 +28,12 @@ def shift_unsigned(_: Any, value: Any, count: Any) -> Any:
     return types.int64(types.int64, types.int64), lambda context, builder, _, args: builder.lshr(*args)
 
 
+@intrinsic
+def multiply_unsigned(_: Any, first: Any, second: Any) -> Any:
+    """A product that may need all 64 bits. Numba lets LLVM assume that a signed one never does."""
+    return types.int64(types.int64, types.int64), lambda context, builder, _, args: builder.mul(*args)
+
+
 @inline_kernel
 def clamp(value: int, low: int, high: int) -> int:
     return low if value < low else high if value > high else value
@@ -68,11 +74,11 @@ def unzigzag(code: int) -> int:
 
 @kernel
 def square_root(value: int) -> int:
-    """The square root, rounded down."""
+    """The square root of a value below 2**62, rounded down."""
     root = 0
     for bit in range((bit_length(value) + 1) // 2 - 1, -1, -1):
         trial = root | 1 << bit
-        if 0 <= trial * trial <= value:
+        if trial * trial <= value:
             root = trial
     return root
 

@@ -10,7 +10,7 @@ import numpy as np
 from onboard.kernels.access import peek, poke
 from onboard.kernels.arena import Arena, carve
 from onboard.kernels.bits import BitStream, get_bits, get_golomb, get_number, put_bits, put_golomb, put_number
-from onboard.kernels.integer import bit_length, shift_unsigned
+from onboard.kernels.integer import bit_length, multiply_unsigned, shift_unsigned
 from onboard.kernels.jit import Bytes, Int32s, Int64s, UInt16s, inline_kernel, kernel, view_kernel
 from onboard.kernels.structs import Struct, axes
 from onboard.tokens import DIRECT, ESCAPE, ESCAPE_MAGNITUDE, FIRST_BUCKET, PROBABILITY_BITS, TOKENS
@@ -79,7 +79,7 @@ def _put(state: int, row: int, codes: Int64s, out: Bytes, position: int) -> tupl
     spills = state >= frequency << LIMIT_SHIFT
     put_number(out, position, state, WORD_BYTES)  # kept only if it spills: cheaper than a branch
     state >>= WORD_BITS * spills
-    quotient = shift_unsigned(state * peek(codes, (row, RECIPROCAL)), RECIPROCAL_BITS)
+    quotient = shift_unsigned(multiply_unsigned(state, peek(codes, (row, RECIPROCAL))), RECIPROCAL_BITS)
     return state + (packed >> WORD_BITS) + quotient * (TOTAL - frequency), position + WORD_BYTES * spills
 
 

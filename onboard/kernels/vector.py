@@ -97,7 +97,9 @@ def _lanewise(kinds: Any, emit: Callable[..., Any]) -> Any:
     kind = _common_type(kinds)
     if kind is None:
         return None
-    return kind(*kinds), lambda context, builder, *call: emit(builder, *operands(context, builder, *call, kind))
+    return kind(*kinds), lambda context, builder, call, args: emit(
+        builder, *operands(context, builder, call, args, kind)
+    )
 
 
 @intrinsic
@@ -133,7 +135,7 @@ def select(_: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
 @intrinsic
 def splat(_: Any, value: Any) -> Any:
     """The same int32 in every lane."""
-    return NARROW(types.int64), lambda context, builder, *call: operands(context, builder, *call, NARROW)[0]
+    return NARROW(types.int64), lambda context, builder, call, args: operands(context, builder, call, args, NARROW)[0]
 
 
 @intrinsic

@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from onboard.ceiling import MAX_BYTES, require_memory
 from onboard.errors import OptionError, StreamError
 from onboard.stream import layout
 
 _MAX_METADATA_TEXT = 16 << 20  # bytes, inflated
+_PARSED_GROWTH = 32  # bytes of Python objects for a byte of JSON, at worst
 _RAW_DEFLATE = -15
 NO_MODEL = bytes(8)
 
@@ -31,6 +33,7 @@ class Header:
     parameters: tuple[int, ...] = (0,) * layout.PARAMETERS  # the codec's own
     metadata: dict[str, Any] = field(default_factory=dict)  # the user's
     scaling: dict[str, Any] = field(default_factory=dict)  # from the coded samples back to floats; see onboard.scaling
+    parsed_bytes: int = field(default=0, compare=False)  # the most that those two can take, if read from a stream
 
     @property
     def tiles(self) -> int:
@@ -61,7 +64,7 @@ class Header:
         return body + zlib.crc32(body).to_bytes(layout.CRC_BYTES, "little")
 
     @classmethod
-    def from_bytes(cls, data: bytes) -> "Header":
+    def from_bytes(cls, data: bytes, max_bytes: int = MAX_BYTES) -> "Header":
         """The header at the start of data."""
         size = header_size(data)
         if size is None or len(data) < size:
@@ -72,7 +75,7 @@ class Header:
             raise StreamError("the stream's header is damaged (its CRC is wrong); get another copy")
         fields = np.frombuffer(data, layout.HEADER, 1)[0]
         flags = int(fields["flags"])
-        metadata, scaling = _inflate(data[layout.HEADER_BYTES : size - layout.CRC_BYTES])
+        metadata, scaling, parsed_bytes = _inflate(data[layout.HEADER_BYTES : size - layout.CRC_BYTES], max_bytes)
         header = cls(
             **{name: fields[name].item() for name in ("codec", "width", "height", "bands", "bit_depth", "tile_width")},
             dtype=np.dtype(("i" if flags & layout.SIGNED else "u") + ("2" if flags & layout.TWO_BYTES else "1")),
@@ -83,6 +86,7 @@ class Header:
             parameters=tuple(fields["parameters"].tolist()),
             metadata=metadata,
             scaling=scaling,
+            parsed_bytes=parsed_bytes,
         )
         _check_range("flags", flags, 0, layout.KNOWN_FLAGS)
         header._check()
@@ -131,13 +135,21 @@ def _deflate(notes: list[dict[str, Any]]) -> bytes:
     return packed
 
 
-def _inflate(packed: bytes) -> tuple[dict[str, Any], dict[str, Any]]:
+def _inflate(packed: bytes, max_bytes: int) -> tuple[dict[str, Any], dict[str, Any], int]:
     if not packed:
-        return {}, {}
+        return {}, {}, 0
+    unreadable = StreamError("the header's metadata cannot be read; the stream is damaged")
     try:
-        metadata, scaling = json.loads(zlib.decompressobj(_RAW_DEFLATE).decompress(packed, _MAX_METADATA_TEXT))
-    except (zlib.error, ValueError, TypeError, RecursionError):
-        metadata = scaling = None
+        text = zlib.decompressobj(_RAW_DEFLATE).decompress(
+            packed, min(_MAX_METADATA_TEXT, max_bytes // _PARSED_GROWTH + 1)
+        )
+    except zlib.error:
+        raise unreadable from None
+    require_memory("the header's metadata", _PARSED_GROWTH * len(text), max_bytes)
+    try:
+        metadata, scaling = json.loads(text)
+    except (ValueError, TypeError, RecursionError):
+        raise unreadable from None
     if not (isinstance(metadata, dict) and isinstance(scaling, dict)):
-        raise StreamError("the header's metadata cannot be read; the stream is damaged")
-    return metadata, scaling
+        raise unreadable
+    return metadata, scaling, _PARSED_GROWTH * len(text)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
+from onboard.ceiling import MAX_BYTES
 from onboard.errors import StreamError
 from onboard.stream import layout
 from onboard.stream.frames import SYNC, End, Piece, Segment, claimed_size, frame, is_whole
@@ -23,11 +24,11 @@ class Parser:
     are then yielded too, as `damaged`: their place follows from that of the one before, even if their framing is hit.
     """
 
-    def __init__(self, fixed_sizes: FixedSizes = lambda header: None) -> None:
+    def __init__(self, fixed_sizes: FixedSizes = lambda header: None, max_bytes: int = MAX_BYTES) -> None:
         self.header: Header | None = None
         self.size = 0  # bytes pushed
         self.skipped = 0  # bytes that belong to no whole piece
-        self._fixed_sizes = fixed_sizes
+        self._fixed_sizes, self._max_bytes = fixed_sizes, max_bytes
         self._payloads: Sequence[int] | None = None
         self._next = 0  # the segment expected, counted across the tiles of all strips
         self._buffer = bytearray()
@@ -56,7 +57,7 @@ class Parser:
             size = header_size(self._buffer)
             if not final and (size is None or len(self._buffer) < size):
                 return
-            self.header = Header.from_bytes(bytes(self._buffer[:size]))
+            self.header = Header.from_bytes(bytes(self._buffer[:size]), self._max_bytes)
             self._payloads = self._fixed_sizes(self.header)
             del self._buffer[:size]
             yield self.header

@@ -7,7 +7,7 @@ from onboard.kernels.structs import Struct
 
 EMPTY_CODE = COARSEST_CODE + 1  # beyond every step: a segment without a payload
 NONE = -1
-TUNING_PASSES = 6  # after these, the first pass under the ceiling stands
+TUNING_PASSES = 10  # after these, the first pass under the ceiling stands
 MAX_MOVE = 4 * OCTAVE
 
 

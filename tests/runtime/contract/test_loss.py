@@ -63,7 +63,8 @@ def test_a_cut_stream_yields_every_whole_segment(codec, known_height):
         result = onboard.recover(data[:cut])
         arrived = min(sum(s.offset + s.size <= cut for s in segments) * spec.strip_rows, 75)
         trusted = int(result.valid.all(axis=1).sum())
-        assert max(arrived - spec.reach[0], 0) <= trusted <= arrived
+        unsure = spec.strip_rows - 1 if spec.fixed_length and not known_height else spec.reach[0]  # may be padding
+        assert max(arrived - unsure, 0) <= trusted <= arrived
         assert np.array_equal(result.image[:trusted], whole[:trusted])
         assert not result.valid[trusted:].any() and not result.info.complete
 

@@ -1,0 +1,102 @@
+"""The kernels, strip by strip and tile by tile, against the plain whole-image forms."""
+
+import numpy as np
+import pytest
+
+import onboard
+from onboard import models, tables
+from onboard.codecs import CODECS
+from tests.runtime.codecs.pyramid import plain_transform
+from tests.runtime.codecs.pyramid.plain_payload import Payload
+from tests.support.entropy import encode_tokens
+from tests.support.scenes import scene, uniform_noise
+from tests.support.streams import header_of, segments_of
+
+WEIGHTS = tables.unpack(models.for_encoding(CODECS["pyramid"], None), "the default model").arrays
+
+
+def masked_half(height, width):
+    return np.indices((height, width))[1] > width // 3
+
+
+CASES = {
+    "one pixel": (scene(1, 1, 1), {"step": 1}),
+    "dropped channels": (scene(70, 301, 4), {"step": 14}),
+    "two tiles": (scene(17, 1601, 1, np.uint16), {"step": 300}),
+    "exact mixing and escapes": (
+        scene(20, 50, 2, np.uint16) // 8 | (scene(20, 50, 2) > 128).astype("u2") << 15,
+        {"step": 0.25},
+    ),
+    "interleaved": (uniform_noise((16, 200, 3), np.uint8), {"step": 9}),
+    "tiers of bands": (scene(9, 14, 70, np.uint16), {"step": 200}),
+    "mask": (scene(40, 170, 2), {"step": 2, "mask": masked_half(40, 170)}),
+}
+
+
+class Case:
+    def __init__(self, image, options):
+        self.image, self.depth = image, 8 * image.itemsize
+        self.data = onboard.encode(image, **options)
+        self.parts = []
+        for segment in segments_of(self.data):
+            columns = header_of(self.data).columns(segment.tile)
+            cells = slice(columns.start // 8, -(-columns.stop // 8))
+            payload = Payload(segment.payload, image.shape[2], cells.stop - cells.start, WEIGHTS)
+            self.parts.append((segment, payload, np.s_[..., 2 * segment.strip : 2 * segment.strip + 2, cells]))
+        self.latents = plain_transform.latents_of(image, self.depth, WEIGHTS, payload.step)
+
+
+@pytest.fixture(scope="module", params=CASES)
+def case(request):
+    return Case(*CASES[request.param])
+
+
+def test_the_decoder_equals_its_twin(case):
+    latents = np.zeros_like(case.latents)
+    for _, payload, place in case.parts:
+        latents[place] = payload.latents()
+    height, width, _ = case.image.shape
+    assert np.array_equal(
+        onboard.decode(case.data), plain_transform.image_of(latents, case.depth, WEIGHTS)[:height, :width]
+    )
+
+
+def test_the_encoder_sends_the_symbols_of_its_twin(case):
+    for _, payload, place in case.parts:
+        components, step = plain_transform.rotate(case.latents[place].copy(), payload.rotations), payload.step
+        means = components[:, 0]
+        assert np.array_equal(payload.means, np.sign(means) * ((np.abs(means) + step // 2) // step))
+        sizes, least = (
+            np.abs(components) >> payload.scales,
+            payload.tables["thresholds"][payload.contexts] * step + 255 >> 8,
+        )
+        kept = np.arange(64)[:, None, None] < payload.kept[:, None, None]
+        symbols = (sizes + step - np.minimum(least, 160 * step >> 8)) // step * (sizes >= least) * kept
+        assert np.array_equal(payload.symbols[:, 1:], (np.sign(components) * symbols)[:, 1:])
+        assert (sizes * ~kept).max() < 218 * step >> 8, "only small latents are dropped"
+
+
+def test_the_entropy_coder_writes_the_bytes_of_its_twin(case):
+    for segment, payload, _ in case.parts:
+        code = encode_tokens(payload.reader.pairs, WEIGHTS["frequencies"], payload.coders)
+        assert segment.payload[-(-payload.bits.position // 8) :] == code
+
+
+def test_the_cases_reach_what_they_are_named_for():
+    def first(name):
+        return Case(*CASES[name]).parts[0][1]
+
+    assert first("dropped channels").kept.min() < 64
+    assert np.abs(first("exact mixing and escapes").symbols).max() >= 1 << 14
+    assert (first("interleaved").coders, first("one pixel").coders) == (4, 1)
+    assert set(first("mask").scales) == {0, 2, 3}
+
+
+def test_the_band_transform_finds_the_principal_axes():
+    axes = np.linalg.qr(np.random.default_rng(5).normal(size=(4, 4)))[0]
+    sources = np.random.default_rng(6).normal(size=(16, 1024, 4)) * [900, 300, 100, 30]
+    image = (30000 + sources @ axes.T).astype(np.uint16)
+    (segment,) = segments_of(onboard.encode(image, step=40))
+    for _, _, matrix in Payload(segment.payload, 4, 128, WEIGHTS).rotations:
+        assert np.abs(np.abs(matrix / 2**30 @ axes) - np.eye(4)).max() < 0.05
+        assert np.abs(matrix / 2**30 @ matrix.T / 2**30 - np.eye(4)).max() < 1e-7
