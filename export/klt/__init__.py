@@ -1,0 +1,1 @@
+"""Training and export for `klt` and `multi-klt`."""
