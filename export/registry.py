@@ -10,6 +10,9 @@ from pathlib import Path
 
 PACKAGES = {
     "pyramid": "export.pyramid",
+    "adaline": "export.adaline",
+    "klt": "export.klt",
+    "multi-klt": "export.klt",
 }
 
 CHECKPOINT = "checkpoint.pt"

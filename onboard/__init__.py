@@ -11,6 +11,7 @@ from onboard.errors import InputError, LimitError, ModelError, OnboardError, Opt
 if TYPE_CHECKING:
     from onboard.arrays import Recovered, decode, encode, recover
     from onboard.assembly import Strip
+    from onboard.codecs.klt.statistics import BlockStatistics, block_statistics
     from onboard.decoder import Decoder
     from onboard.encoder import Encoder
     from onboard.metrics import Metrics, compare
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "BlockStatistics",
     "Decoder",
     "Encoder",
     "InputError",
@@ -34,6 +36,7 @@ __all__ = [
     "StreamInfo",
     "Strip",
     "ValueRange",
+    "block_statistics",
     "compare",
     "decode",
     "encode",
@@ -46,6 +49,7 @@ __all__ = [
 _MODULES = {
     "arrays": ("Recovered", "decode", "encode", "recover"),
     "assembly": ("Strip",),
+    "codecs.klt.statistics": ("BlockStatistics", "block_statistics"),
     "decoder": ("Decoder",),
     "encoder": ("Encoder",),
     "metrics": ("Metrics", "compare"),

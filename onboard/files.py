@@ -103,14 +103,15 @@ def encode_raster(
 def decode_file(stream: StrPath, out: StrPath, *, progress: Progress | None = None, **options: Any) -> Decoded:
     """Write a stream's image in the format that `out` names, with any gaps marked. The options are `Decoder`'s."""
     with seekable_input(stream) as source:
-        info = summary.info(_chunks(source))
+        ceiling = options.get("max_bytes") or MAX_BYTES
+        info = summary.info(_chunks(source), max_bytes=ceiling)
         if not info.height:
             raise InputError(f"{stream} holds a header and no rows; get a whole copy")
         decoder = Decoder(strict=False, **_given(options))
         # The decoder holds gaps to the ceiling as it meets them, but room on the disk is claimed before that.
         segment_samples = min(info.strip_rows, info.height) * min(info.tile_width, info.width) * info.bands
         gap_bytes = info.missing * segment_samples * info.dtype.itemsize
-        require_memory("filling this stream's gaps", gap_bytes, options.get("max_bytes") or MAX_BYTES)
+        require_memory("filling this stream's gaps", gap_bytes, ceiling)
         layout = Layout(info.width, info.height, info.bands, info.dtype, info.nodata, metadata=info.metadata)
         with create_raster(out, layout, inputs=[source]) as writer:
             for strip in decoder.read(_chunks(source)):

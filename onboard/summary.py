@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from onboard.ceiling import MAX_BYTES
+from onboard.checks import whole_number
 from onboard.codecs import codec_of, fixed_sizes
 from onboard.errors import InputError
 from onboard.scaling import Scaling
@@ -112,9 +114,9 @@ class Tally:
         )
 
 
-def info(data: bytes | Iterable[bytes]) -> StreamInfo:
+def info(data: bytes | Iterable[bytes], *, max_bytes: int = MAX_BYTES) -> StreamInfo:
     """Describe a stream, given whole or in chunks, checking every CRC. StreamError only if the header is unreadable."""
-    parser = Parser(fixed_sizes)
+    parser = Parser(fixed_sizes, whole_number("max_bytes", max_bytes, 1))
     for piece in parser.read(as_chunks(data)):
         if isinstance(piece, Header):
             tally = Tally(piece)

@@ -1,12 +1,21 @@
 """The registry. A codec is a folder with a `spec`, an `encoder` and a `decoder`, and one line here."""
 
+from onboard.codecs.adaline.spec import Adaline
+from onboard.codecs.btc.spec import Btc
 from onboard.codecs.codec import Codec
+from onboard.codecs.klt.spec import Klt, MultiKlt
 from onboard.codecs.pyramid.spec import Pyramid
+from onboard.codecs.wsync.spec import WSync
 from onboard.errors import OptionError, StreamError
 from onboard.stream import Header
 
 _ALL: list[Codec] = [
     Pyramid(),
+    Adaline(),
+    Btc(),
+    WSync(),
+    Klt(),
+    MultiKlt(),
 ]
 
 CODECS = {codec.name: codec for codec in _ALL}
