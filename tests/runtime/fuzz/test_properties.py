@@ -106,8 +106,17 @@ def test_a_stream_cut_anywhere_yields_every_whole_segment(codec, data, known_hei
     result = onboard.recover(stream[:cut])
     arrived = min(sum(segment.offset + segment.size <= cut for segment in segments) * spec.strip_rows, height)
     trusted = min(int(result.valid.all(axis=1).sum()), height)
-    assert arrived - spec.reach[0] <= trusted <= arrived and not result.info.complete
-    assert np.array_equal(result.image[:trusted], onboard.decode(stream)[:trusted])
-    assert not result.valid[trusted : height if spec.fixed_length else None].any()
+    decoded = max(arrived - spec.reach[0], 0)
+    # Segments of fixed length are padded to whole strips, so without a height only a last one's first row is sure.
+    unsure = (spec.strip_rows - 1) * (spec.fixed_length and not known_height)
+    assert decoded - unsure <= trusted <= arrived and not result.info.complete
+    assert np.array_equal(result.image[: max(decoded, trusted)], onboard.decode(stream)[: max(decoded, trusted)])
+    assert not result.valid[trusted:].any()
     with pytest.raises(onboard.StreamError):
         onboard.decode(stream[:cut])
+
+
+def test_an_outline_of_nodata_is_never_read_with_a_guessed_row_count(codec):
+    stream = streamed(np.array([[[93, 111]]], np.uint8), codec, (1,), known_height=False, nodata=93)
+    result = onboard.recover(stream[:-1])
+    assert np.array_equal(result.image[result.valid], onboard.decode(stream)[result.valid[:1]])
