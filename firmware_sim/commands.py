@@ -9,7 +9,7 @@ import typer
 
 from firmware_sim.options import CodingOptions, LinkCodingOptions, NoiseOptions, RadioOptions
 from onboard.cli.console import ExitStatus, note, print_fields, print_json, progress_bar
-from onboard.cli.options import AsJson, CodecOptions, DecodeOptions, Images, InputOptions, with_option_groups
+from onboard.cli.options import AsJson, CodecOptions, DecodeOptions, Images, InputOptions, Repair, with_option_groups
 from onboard.output import STANDARD_STREAM
 
 if TYPE_CHECKING:
@@ -41,12 +41,13 @@ def run(
     noise: NoiseOptions,
     radio: RadioOptions,
     out: Folder = Path("out"),
+    repair: Repair = False,
     as_json: AsJson = False,
 ) -> None:
     """Encode an image, send it over the link, receive and decode it, and write a report."""
     if source.interleave and source.interleave.isdecimal() and coding.rs_interleave is None:  # meant as on `transmit`
         coding, source = replace(coding, rs_interleave=int(source.interleave)), replace(source, interleave=None)
-    _run(images, source, codec, radio.link(coding, noise), out, as_json)
+    _run(images, source, codec, radio.link(coding, noise), out, repair, as_json)
 
 
 def demo(
@@ -55,10 +56,11 @@ def demo(
     noise: NoiseOptions,
     radio: RadioOptions,
     out: Folder = Path("out"),
+    repair: Repair = False,
     as_json: AsJson = False,
 ) -> None:
     """Do `run` on the Sentinel-2 scene that comes with Onboard."""
-    _run([DEMO_SCENE], InputOptions(bit_depth=DEMO_BIT_DEPTH), codec, radio.link(coding, noise), out, as_json)
+    _run([DEMO_SCENE], InputOptions(bit_depth=DEMO_BIT_DEPTH), codec, radio.link(coding, noise), out, repair, as_json)
 
 
 def transmit(
@@ -117,12 +119,14 @@ def receive(
     _exit_if_gaps(result.images)
 
 
-def _run(images: list[Path], source: InputOptions, codec: CodecOptions, link: "Link", out: Path, as_json: bool) -> None:
+def _run(
+    images: list[Path], source: InputOptions, codec: CodecOptions, link: "Link", out: Path, repair: bool, as_json: bool
+) -> None:
     from firmware_sim import wording
     from firmware_sim.mission import run_mission
 
     with source.open(*images) as raster:
-        mission = run_mission(raster, out, link, progress_bar, **codec.keywords())
+        mission = run_mission(raster, out, link, progress_bar, repair=repair, **codec.keywords())
     _show(mission.as_dict(), wording.summary(mission), as_json, None)
     _exit_if_gaps([mission.delivered])
 

@@ -16,7 +16,7 @@ from firmware_sim.link.receive import Heard, Receiver
 from firmware_sim.link.transmit import Link, Progress, Sent, Transmission
 from onboard.codecs import CODECS
 from onboard.errors import InputError, StreamError
-from onboard.files import EXACT_CODEC, LOSSY_CODEC, Encoded, compare_rasters, encode_raster
+from onboard.files import Encoded, compare_rasters, default_codec, encode_raster
 from onboard.metrics import Metrics
 from onboard.output import atomic_output
 from onboard.rasters import Raster, open_raster
@@ -60,7 +60,9 @@ class Mission:
         }
 
 
-def run_mission(raster: Raster, folder: Path, link: Link, bars: ProgressBars, **options: Any) -> Mission:
+def run_mission(
+    raster: Raster, folder: Path, link: Link, bars: ProgressBars, *, repair: bool = False, **options: Any
+) -> Mission:
     """Write the stream, the decoded image and the report into a folder: all of them, or none.
 
     The options are those of `onboard.files.encode_raster`.
@@ -93,7 +95,9 @@ def run_mission(raster: Raster, folder: Path, link: Link, bars: ProgressBars, **
                 "lower the noise or add coding"
             )
         with stage("decode", "Decoding") as progress:
-            delivered = replace(deliver(arrivals[0], decoded, progress=progress, **decoding), output=folder / DECODED)
+            delivered = replace(
+                deliver(arrivals[0], decoded, progress=progress, repair=repair, **decoding), output=folder / DECODED
+            )
         if not delivered.complete:
             delivered.missing.save(report.with_name(MISSING))
         with open_raster(decoded) as image:
@@ -124,7 +128,6 @@ def _folder(folder: Path) -> Iterator[None]:
 
 def _load_kernels(options: dict[str, Any]) -> None:
     """Code one pixel, so that compiling and loading do not count as the codec's time."""
-    exact = options.get("lossless") or options.get("max_error") is not None
-    codec = options.get("codec") or (EXACT_CODEC if exact else LOSSY_CODEC)
+    codec = options.get("codec") or default_codec(options)
     if codec in CODECS:
         onboard.decode(onboard.encode(np.zeros((1, 1), np.uint8), codec))

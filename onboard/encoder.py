@@ -104,6 +104,17 @@ class Encoder:
             self._rows += len(strip)
         return b"".join(pieces)
 
+    def limit(self, strip_bytes: int | None) -> None:
+        """Follow a radio that is behind: from now on give up quality rather than exceed so many bytes a strip.
+
+        None lifts the limit. A strip always takes its framing and its outline of nodata.
+        """
+        self._require_open()
+        if not self._codec.can_limit:
+            raise OptionError(f"the rate of {self._codec.name} cannot change within an image; use pyramid")
+        size = 0 if strip_bytes is None else whole_number("strip_bytes", strip_bytes, 1, 1 << 40)
+        self._program.limit(self._arena, size)
+
     def finish(self) -> bytes:
         """The rest of the stream, with its end mark."""
         self._require_open()

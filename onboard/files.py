@@ -1,7 +1,7 @@
 """File to file, in memory that does not grow with the image's height: encode, decode, describe and compare."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,7 +26,6 @@ __all__ = ["Decoded", "Encoded", "Progress", "compare_rasters", "decode_file", "
 
 Progress = Callable[[int, int], None]  # takes the rows done and the rows in all
 
-LOSSY_CODEC, EXACT_CODEC = "pyramid", "adaline"
 _CHUNK_BYTES = 1 << 18
 _QUALITY_OPTIONS = ("step", "rmse", "psnr", "bpp", "ratio", "max_error", "lossless")
 
@@ -100,8 +99,13 @@ def encode_raster(
     return Encoded(codec, encoder.quality, size, bpp, _pixel_bits(raster) / bpp, encoder.memory_bytes)
 
 
-def decode_file(stream: StrPath, out: StrPath, *, progress: Progress | None = None, **options: Any) -> Decoded:
-    """Write a stream's image in the format that `out` names, with any gaps marked. The options are `Decoder`'s."""
+def decode_file(
+    stream: StrPath, out: StrPath, *, keep: Sequence[StrPath] = (), progress: Progress | None = None, **options: Any
+) -> Decoded:
+    """Write a stream's image in the format that `out` names, with any gaps marked. The options are `Decoder`'s.
+
+    Neither the stream nor a file in `keep` is ever replaced, by the image or by a file that goes beside it.
+    """
     with seekable_input(stream) as source:
         ceiling = options.get("max_bytes") or MAX_BYTES
         info = summary.info(_chunks(source), max_bytes=ceiling)
@@ -113,7 +117,7 @@ def decode_file(stream: StrPath, out: StrPath, *, progress: Progress | None = No
         gap_bytes = info.missing * segment_samples * info.dtype.itemsize
         require_memory("filling this stream's gaps", gap_bytes, ceiling)
         layout = Layout(info.width, info.height, info.bands, info.dtype, info.nodata, metadata=info.metadata)
-        with create_raster(out, layout, inputs=[source]) as writer:
+        with create_raster(out, layout, inputs=[source, *keep]) as writer:
             for strip in decoder.read(_chunks(source)):
                 writer.write(strip.image, strip.valid)
                 if progress:
@@ -146,6 +150,10 @@ def compare_rasters(reference: Raster, image: Raster, *, progress: Progress | No
     return comparison.result()
 
 
+def default_codec(options: dict[str, Any]) -> str:
+    return "adaline" if options.get("lossless") or options.get("max_error") is not None else "pyramid"
+
+
 def _given(options: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
@@ -156,7 +164,7 @@ def _settle_options(raster: Raster, codec: str | None, options: dict[str, Any]) 
     asked = [name for name in _QUALITY_OPTIONS if name in options]
     if len(asked) > 1 and {"psnr", "ratio", "lossless"} & set(asked):
         raise OptionError(f"{asked[0]} and {asked[1]} both set the quality; give one of them")
-    codec = codec or (EXACT_CODEC if {"lossless", "max_error"} & set(asked) else LOSSY_CODEC)
+    codec = codec or default_codec(options)
     taken = codec_named(codec).options
 
     for name, native in (("lossless", "max_error"), ("psnr", "rmse"), ("ratio", "bpp")):

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from export.pyramid.batches import Batch, banks, predictor_set, segments, with_differences
-from export.pyramid.joint import ERROR_WEIGHT, plain_symbols
+from export.pyramid.joint import plain_symbols
 from export.pyramid.predictor import Predictor
 from export.pyramid.transform import Transform
 from onboard import tokens
@@ -16,6 +16,7 @@ from onboard.codecs.pyramid import shape
 from onboard.codecs.pyramid.shape import CHANNELS, CONTEXTS
 
 _ONE = 1 << shape.FRACTION_BITS
+_ERROR_WEIGHT = 9.0  # bits for one squared step; the best of 6 to 12 on training scenes
 _PRIOR_WEIGHT = 300  # symbols' worth of belief in a context's table before any is seen
 _BUCKET_STARTS = torch.tensor([*range(tokens.DIRECT + 1), *tokens.BUCKET_STARTS], dtype=torch.float32)
 _CLASSES = len(_BUCKET_STARTS)  # of magnitude: a token and its negative are one class
@@ -82,10 +83,10 @@ class Coder(nn.Module):
 
     @torch.no_grad()
     def update_thresholds(self) -> None:
-        """Where sending ±1 rather than 0 starts to pay."""
+        """Where sending ±1 rather than 0 starts to pay. It never rises with the context: rare ones would drift."""
         extra_bits = 1 + (self.logits[:, 0] - self.logits[:, 1]) / math.log(2)
         one = 1 + self.centroids[:, 0]
-        self.thresholds.copy_((one / 2 + extra_bits / (2 * ERROR_WEIGHT * one)).clamp(0.5, 1.5))
+        self.thresholds.copy_((one / 2 + extra_bits / (2 * _ERROR_WEIGHT * one)).clamp(0.5, 1.5).cummin(0).values)
 
     def probabilities(self) -> Tensor:
         """(context, token)"""

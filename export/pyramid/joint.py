@@ -9,13 +9,13 @@ from export.pyramid.batches import Batch, banks, predictor_set, segments, with_d
 from export.pyramid.predictor import Predictor
 from export.pyramid.transform import Transform
 
-ERROR_WEIGHT = 7.5  # bits for one squared step
-PLAIN_ROUNDING = 0.38  # stands in for the rounding that depends on the context
+_ERROR_WEIGHT = 7.5  # bits for one squared step
+_PLAIN_ROUNDING = 0.38  # stands in for the rounding that depends on the context
 _LEAST_BITS = 0.15  # a sample; keeps nearly empty crops from ruling a batch
 
 
 def plain_symbols(latents: Tensor) -> Tensor:
-    return latents.sign() * (latents.abs() + PLAIN_ROUNDING).floor()
+    return latents.sign() * (latents.abs() + _PLAIN_ROUNDING).floor()
 
 
 def _logistic_bits(values: Tensor, log_magnitude: Tensor) -> Tensor:
@@ -40,5 +40,5 @@ def joint_loss(transform: Transform, predictor: Predictor, batch: Batch) -> Tens
     predicted = predictor(banks(magnitudes, batch.rank), predictor_set(batch.rank))
     bits = _logistic_bits(coded + segments(noise), predicted).mean((1, 2, 3, 4))
     crop_bits = torch.zeros(int(batch.crop[-1]) + 1).index_add(0, batch.crop, bits.detach() + _LEAST_BITS)
-    cost = bits + ERROR_WEIGHT * pixel_error
+    cost = bits + _ERROR_WEIGHT * pixel_error
     return (cost / crop_bits[batch.crop]).sum() / len(crop_bits)

@@ -93,7 +93,7 @@ def receive_files(
         images = []
         for index, stream in enumerate(streams):
             tag = f"-{stream.image}" if index else ""
-            images.append(deliver(stream, _tagged(out, tag), **decoding))
+            images.append(deliver(stream, _tagged(out, tag), keep=paths, **decoding))
             if missing:
                 stream.missing.save(_tagged(missing, tag), paths)
     if not images[0].output:

@@ -60,6 +60,7 @@ Images = Annotated[
     list[Path],
     typer.Argument(metavar="IMAGE", help="An image, or one file a band; - is standard input.", show_default=False),
 ]
+Repair = Annotated[bool, _decoding("Mend the blocks of a block codec that bit errors hit.", "--repair")]
 AsJson = Annotated[bool, typer.Option("--json", help="Report as JSON.")]
 
 
@@ -137,7 +138,7 @@ class DecodeOptions:
         int | None,
         _decoding("Raise the ceiling on what a header may ask for, such as 16GiB.", parser=parse_size, metavar="SIZE"),
     ] = None
-    repair: Annotated[bool, _decoding("Mend the blocks of a block codec that bit errors hit.", "--repair")] = False
+    repair: Repair = False
 
 
 def with_option_groups(command: Callable[..., Any]) -> Callable[..., Any]:

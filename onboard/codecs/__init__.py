@@ -35,7 +35,7 @@ def codec_of(header: Header) -> Codec:
 
 
 def fixed_sizes(header: Header) -> list[int] | None:
-    """Each tile's payload size, if it is the same in every strip. The outline of nodata makes it vary."""
+    """What the codec writes for each tile, if that is the same in every strip."""
     sizes = [codec_of(header).payload_bytes(header, tile) for tile in range(header.tiles)]
     known = [size for size in sizes if size is not None]
-    return known if len(known) == len(sizes) and header.nodata is None else None
+    return known if len(known) == len(sizes) else None

@@ -29,6 +29,9 @@ class Codec(ABC):
     strip_rows: ClassVar[int] = 16
     lag: ClassVar[int] = 0  # strips from a row's arrival to its segment
     reach: ClassVar[tuple[int, int]] = (0, 0)  # pixels before and after a lost segment that it harms, both ways
+    can_limit: ClassVar[bool] = (
+        False  # its encoder exports `limit`, a cap on each strip's bytes that may change at will
+    )
     fixed_length: ClassVar[bool] = False  # every segment's size follows from the header
 
     @property

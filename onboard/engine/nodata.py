@@ -3,8 +3,9 @@
 A valid sample that decodes to the nodata value is moved off it by one. So that this cannot break a codec's error
 bound, samples just under the nodata value are marked too: those move down, and all others up.
 
-A tile's section is one bit (whether anything is marked), then, for ABSENT and, if needed, for JUST_UNDER, a plane for
-each band: a two-bit form and what the form needs.
+A tile's section is one bit (whether anything is marked); then its rows less 1, which a stream cut before its end
+mark tells nowhere else; then, for ABSENT and, if needed, for JUST_UNDER, a plane for each band:
+a two-bit form and what the form needs.
 """
 
 from onboard.engine.image import Image, tile_columns
@@ -17,6 +18,7 @@ from onboard.kernels.structs import Struct, axes, local
 
 AS_BEFORE, RUNS, RUNS_OF_CHANGE, RAW = range(4)  # the forms; a change is against the row above
 FORM_BITS = 2
+ROWS_BITS = 4
 
 
 class Plane(Struct):
@@ -42,7 +44,7 @@ def _mark_kinds(image: Image, error_bound: int) -> int:
 
 @kernel
 def section_capacity(image: Image, rows: int, columns: int, error_bound: int) -> int:
-    return ceil_div(1 + _mark_kinds(image, error_bound) * image.bands * (FORM_BITS + rows * columns), 8)
+    return ceil_div(1 + ROWS_BITS + _mark_kinds(image, error_bound) * image.bands * (FORM_BITS + rows * columns), 8)
 
 
 @kernel
@@ -128,6 +130,7 @@ def write_section(image: Image, error_bound: int, tile: int, marks: Bytes, out: 
     plane.marks, plane.stride = marks, image.bands
     open_bits(bits, out)
     put_bits(bits, len(marks) > 0, 1)
+    put_bits(bits, len(marks) - 1, ROWS_BITS if len(marks) else 0)
     for mark in range(ABSENT, ABSENT + (_mark_kinds(image, error_bound) if len(marks) else 0)):
         for band in range(image.bands):
             plane.mark, plane.start = mark, left * image.bands + band
@@ -140,12 +143,15 @@ def write_section(image: Image, error_bound: int, tile: int, marks: Bytes, out: 
 
 @kernel
 def read_section(image: Image, error_bound: int, tile: int, data: Bytes, marks: Bytes) -> int:
-    """Set a tile's marks, which must be clear. Returns the bytes needed."""
+    """Set a tile's marks, which must be clear. Returns the bytes needed; too many if the rows are not the section's."""
     bits, plane = local(BitStream), local(Plane)
     left, plane.columns = tile_columns(image, tile)
     plane.marks, plane.stride = marks, image.bands
     open_bits(bits, data)
-    for mark in range(ABSENT, ABSENT + get_bits(bits, 1) * _mark_kinds(image, error_bound)):
+    marked = get_bits(bits, 1)
+    if marked and get_bits(bits, ROWS_BITS) != len(marks) - 1:
+        return len(data) + 1
+    for mark in range(ABSENT, ABSENT + marked * _mark_kinds(image, error_bound)):
         for band in range(image.bands):
             plane.mark, plane.start = mark, left * image.bands + band
             _read_plane(bits, plane, band)

@@ -44,6 +44,13 @@ def frame(strip: int, tile: int, flags: int, payload: bytes) -> bytes:
     return body + zlib.crc32(body).to_bytes(layout.CRC_BYTES, "little")
 
 
+def unframe(data: bytes | bytearray, offset: int) -> Segment:
+    """What a frame says, unchecked."""
+    flags, tile = divmod(int.from_bytes(data[layout.PLACE_AT : layout.STRIP_AT], "little"), 1 << layout.TILE_BITS)
+    strip = int.from_bytes(data[layout.STRIP_AT : layout.LENGTH_AT], "little")
+    return Segment(strip, tile, flags, bytes(data[layout.PAYLOAD_AT : -layout.CRC_BYTES]), offset)
+
+
 def claimed_size(data: bytes | bytearray, start: int) -> int:
     """The size of the frame that seems to begin at start, or 0 if its first 12 bytes show that none does."""
     head = data[start : start + layout.PAYLOAD_AT]

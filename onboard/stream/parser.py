@@ -1,17 +1,20 @@
 """Finds the header, the segments and the end mark in bytes that arrive in any pieces, past any damage."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 
 from onboard.ceiling import MAX_BYTES
 from onboard.errors import StreamError
 from onboard.stream import layout
-from onboard.stream.frames import SYNC, End, Piece, Segment, claimed_size, frame, is_whole
+from onboard.stream.frames import SYNC, End, Piece, Segment, claimed_size, frame, is_whole, unframe
 from onboard.stream.header import Header, header_size
 
 _STREAM_START = layout.MAGIC + bytes([layout.VERSION])
 _MAX_BYTES_PER_COLUMN = 128  # of one band: four times what 16 rows of raw samples take
 _SLACK_BYTES = 1 << 16
 _RESCAN_ALLOWANCE, _FREE_RESCAN_BYTES = 4, 1 << 24  # times the bytes seen, and besides
+_MAX_JUMP = 4  # segments; the framing's check has only 8 bits, and a false leap would hide all that it passes
 _MAX_SYNC_ERRORS, _MAX_FRAMING_ERRORS = 5, 26  # bits, of 16 and of 96: chance alone would make half of them wrong
 
 FixedSizes = Callable[[Header], Sequence[int] | None]
@@ -22,6 +25,7 @@ class Parser:
 
     `fixed_sizes` gives each tile's payload size, for a stream in which they never vary. Segments that fail their CRC
     are then yielded too, as `damaged`: their place follows from that of the one before, even if their framing is hit.
+    With nodata an outline of any length goes before each payload, and the framing must be sound.
     """
 
     def __init__(self, fixed_sizes: FixedSizes = lambda header: None, max_bytes: int = MAX_BYTES) -> None:
@@ -61,9 +65,10 @@ class Parser:
             self._payloads = self._fixed_sizes(self.header)
             del self._buffer[:size]
             yield self.header
-        if self._payloads:
-            yield from self._in_place(self.header, self._payloads, final)
-        if final or not self._payloads:
+        regular = self._payloads if self.header.nodata is None else None
+        if regular:
+            yield from self._in_place(self.header, regular, final)
+        if final or not regular:
             yield from self._anywhere(self.header, final)
         if final or self._foreign:
             self._skip(len(self._buffer))
@@ -89,10 +94,24 @@ class Parser:
                 return
             elif is_whole(buffer, 0, size):
                 yield from self._take(header, size)
+            elif segment := self._hit_in_payload(header, size):
+                self._skip(size)
+                self._next = segment.strip * header.tiles + segment.tile + 1
+                yield segment
             else:
                 # A cut frame may hide whole ones, so look inside it; but nested false frames must not take forever.
                 self._rescanned += size
                 self._skip(1 if self._rescanned <= _RESCAN_ALLOWANCE * self._offset + _FREE_RESCAN_BYTES else size)
+
+    def _hit_in_payload(self, header: Header, size: int) -> Segment | None:
+        """A frame that fails its CRC, if its codec can use it, it is about where one is expected, and it is not cut."""
+        segment = unframe(self._buffer[:size], self._offset) if self._payloads else None
+        if not segment or segment.flags or segment.tile >= header.tiles:
+            return None
+        inner = (found.start() for found in re.finditer(SYNC, segment.payload))
+        cut = any(claimed_size(self._buffer, layout.PAYLOAD_AT + start) for start in inner)
+        near = 0 <= segment.strip * header.tiles + segment.tile - self._next < _MAX_JUMP
+        return replace(segment, damaged=True) if near and not cut else None
 
     def _in_place(self, header: Header, payloads: Sequence[int], final: bool) -> Iterator[Piece]:
         buffer, sizes = self._buffer, {layout.END_MARK_BYTES, *(layout.FRAMING_BYTES + size for size in payloads)}
@@ -121,18 +140,14 @@ class Parser:
 
     def _take(self, header: Header, size: int) -> Iterator[Piece]:
         """A frame whose CRC is right; it is skipped if what it says is impossible."""
-        buffer, offset = self._buffer, self._offset
-        place = int.from_bytes(buffer[layout.PLACE_AT : layout.STRIP_AT], "little")
-        flags, tile = divmod(place, 1 << layout.TILE_BITS)
-        strip = int.from_bytes(buffer[layout.STRIP_AT : layout.LENGTH_AT], "little")
-        payload = bytes(buffer[layout.PAYLOAD_AT : size - layout.CRC_BYTES])
-        height = int.from_bytes(payload, "little") if len(payload) == layout.HEIGHT_BYTES else 0
-        del buffer[:size]
-        if flags == layout.END and 0 < height <= layout.MAX_HEIGHT:
-            yield End(height, offset)
-        elif flags in (0, layout.VERBATIM) and tile < header.tiles:
-            self._next = strip * header.tiles + tile + 1
-            yield Segment(strip, tile, flags, payload, offset)
+        segment = unframe(self._buffer[:size], self._offset)
+        height = int.from_bytes(segment.payload, "little") if len(segment.payload) == layout.HEIGHT_BYTES else 0
+        del self._buffer[:size]
+        if segment.flags == layout.END and 0 < height <= layout.MAX_HEIGHT:
+            yield End(height, segment.offset)
+        elif segment.flags in (0, layout.VERBATIM) and segment.tile < header.tiles:
+            self._next = segment.strip * header.tiles + segment.tile + 1
+            yield segment
         else:
             self.skipped += size
 

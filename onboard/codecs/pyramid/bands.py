@@ -24,7 +24,7 @@ from onboard.kernels.vector import LANES, absolute, leading_zeros, load, maximum
 
 SMALL_GROUP = 8
 SAMPLE_BITS = 9  # of a latent in the covariance: 2**18 × the 576 vectors of the widest tile fit 32 bits
-OUTLIER_BITS = 2  # latents this many octaves above the step are scaled down, so that a few edges do not rule the KLT
+OUTLIER_BITS = 3  # latents this many octaves above the step are scaled down, so that a few edges do not rule the KLT
 FLOOR_SHIFT = 3  # variance below step² / 8 costs no bits
 
 

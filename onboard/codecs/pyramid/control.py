@@ -12,7 +12,7 @@ from onboard.codecs.pyramid.size_control import SizeControl, can_meet_cap, is_ho
 from onboard.engine import status
 from onboard.engine.image import Image, parameter
 from onboard.engine.state import VERBATIM_ON_REQUEST, Engine, outgoing_strip, pass_bytes, rows_of, slot_of
-from onboard.kernels.integer import bit_length, round_shift
+from onboard.kernels.integer import bit_length, log2_fixed, round_shift
 from onboard.kernels.jit import Address, kernel
 from onboard.kernels.structs import Struct
 
@@ -20,6 +20,7 @@ HIDDEN_BITS = 6  # rounding this many octaves below the step is lost in its erro
 # In Q16 sample units: the steps below which noise can outgrow its samples, up to DENSE_DEPTH bits and beyond.
 NOISY_STEP, DENSE_NOISY_STEP, DENSE_DEPTH = 5 << VALUE_BITS - 1, 8 << VALUE_BITS, 12
 STEPS_PER_RMSE = 3
+EASING = OCTAVE // 8
 
 
 class Control(Struct):
@@ -29,7 +30,8 @@ class Control(Struct):
     errors: ErrorControl
     sizes: SizeControl
     given_code: int  # what the mode asks for where it needs no search
-    crowded: int  # this strip ran out of room, and takes any step that fits
+    limit: int  # bytes that a strip may take while the radio is behind; 0 for no limit
+    crowded: int  # this strip met the limit or ran out of room, and takes any step that fits
     activity: int  # the sum of the strips' so far
     was_noise: int
     sent_code: int  # of the last strip sent
@@ -66,12 +68,14 @@ def begin_strip(control: Control, engine: Engine) -> None:
         control.activity += mean_difference(engine, 1)
         least = 3 << fraction_bits(engine.image) - 1
         search.code = control.given_code = code_of(max(control.activity // (2 * (engine.turn + 1)), least))
-    if control.mode <= STEP or control.crowded:
+    if control.crowded and control.limit:  # ease back, so that most strips under a limit take one pass or two
+        search.code = max(control.sent_code - EASING, control.given_code)
+    elif control.mode <= STEP or control.crowded:
         search.code = control.given_code
     if is_new and engine.needs.fallback == VERBATIM_ON_REQUEST:
-        control.was_noise = is_noise(engine, step_of(control.given_code), control.was_noise)
+        control.was_noise = control.limit == 0 and is_noise(engine, step_of(control.given_code), control.was_noise)
         engine.requested[slot_of(engine, engine.turn)] = control.was_noise
-    control.crowded = 0
+    control.crowded = control.crowded and control.limit and search.code > control.given_code
     open_search(search)
 
 
@@ -90,9 +94,11 @@ def review_pass(control: Control, engine: Engine, errors: Errors, coverage: Cove
     if control.mode == BPP:
         if is_hopeless(control.sizes, engine):
             return status.OVER_BUDGET
-        done = size_settled(control.sizes, search, engine, size)
-    elif size < 0:
-        search.code, control.crowded, done = min(search.code + OCTAVE // 4, EMPTY_CODE), 1, False
+        done = size_settled(control.sizes, search, engine, size, control.limit)
+    elif size < 0 or (0 < control.limit < size and search.code < EMPTY_CODE):
+        excess = log2_fixed(size) - log2_fixed(control.limit) if size > 0 else 0  # in half codes
+        search.code = min(search.code + max(excess * 3 // 5, EASING << engine.passes // 2), EMPTY_CODE)
+        control.crowded, done = 1, False
     else:
         done = control.mode != RMSE or control.crowded != 0
         upper, lower = samples_in(coverage, outgoing_strip(engine), 0), samples_in(coverage, outgoing_strip(engine), 1)

@@ -181,4 +181,12 @@ def last_step(state: Encoder) -> int:
     return step_of(sent) << VALUE_BITS - fraction_bits(state.engine.image) if sent else 0
 
 
-EXPORTS = encoder_exports(EncoderKernels(Encoder, plan, prepare, begin, code, review)) | {"last_step": last_step}
+@kernel
+def limit(state: Encoder, size: int) -> int:
+    """From now on, coarsen any strip that would take more than size bytes, as far as its framing allows. 0 lifts it."""
+    state.control.limit = max(size, 0)
+    return 0
+
+
+EXPORTS = encoder_exports(EncoderKernels(Encoder, plan, prepare, begin, code, review))
+EXPORTS |= {"last_step": last_step, "limit": limit}

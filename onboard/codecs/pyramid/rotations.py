@@ -106,7 +106,7 @@ def _angle_bits(rotations: Rotations, first: int, positions: int, floor: int) ->
     weak = max(trace - strong, 0) // (rotations.count - first - 1)
     excess = max(strong - weak, 0)
     worth = (excess * excess // (strong + floor)) * positions // (weak + floor)
-    bits = (bit_length(worth) - 1) // 2
+    bits = (bit_length(worth) + 1) // 2
     return min(bits, MAX_ANGLE_BITS) if bits >= MIN_ANGLE_BITS else 0
 
 

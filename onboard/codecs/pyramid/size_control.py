@@ -80,8 +80,8 @@ def _effort(rows: int) -> int:
 
 
 @kernel
-def size_settled(control: SizeControl, search: Search, engine: Engine, size: int) -> bool:
-    """Size is that of the pass, or negative if it had no room."""
+def size_settled(control: SizeControl, search: Search, engine: Engine, size: int, limit: int) -> bool:
+    """Size is that of the pass, or negative if it had no room. Limit, unless 0, is a further cap on this strip."""
     strip, height = outgoing_strip(engine), engine.image.height
     spare, least = _spare_bytes(control, engine, strip)
     rows_left = (height or engine.rows_in) - strip * STRIP_ROWS
@@ -98,7 +98,7 @@ def size_settled(control: SizeControl, search: Search, engine: Engine, size: int
         floor, aim = share - share * strips_left // 50, share - share // 100
     elif strip == 0:
         floor, ceiling = share - share // 8, min(ceiling, share + share // 8)
-    ceiling = min(ceiling, control.most)
+    ceiling = min(ceiling, control.most, max(limit - least, 0) if limit else ceiling)
     aim = min(aim, ceiling - ceiling // 64)
     payload = size - least if size >= 0 else 2 * control.most
     if not settled(search, engine.passes, payload, min(floor, aim), aim, ceiling):

@@ -22,6 +22,7 @@ class Pyramid(Codec):
     own_options = frozenset({*_MODES, "mask"})
     default_model = "pyramid-1.obw"
     strip_rows = shape.STRIP_ROWS
+    can_limit = True
     lag = shape.LAG_STRIPS
     reach = (shape.REACH_BEFORE, shape.REACH_AFTER)
 

@@ -10,6 +10,7 @@ from tests.support.scenes import scene
 from tests.support.streams import segments_of
 
 HEADER = Header(1, 300, 40, 3, np.dtype("i2"), 12, 256, -9999, metadata={"crs": "Ж", "list": [1.5, None]})
+WITHOUT_NODATA = dataclasses.replace(HEADER, nodata=None)
 END_MARK = frame(3, 0, layout.END, (40).to_bytes(4, "little"))
 FRAMES = [frame(strip, tile, 0, bytes([strip, tile]) * 20) for strip in range(3) for tile in range(2)]
 
@@ -63,9 +64,10 @@ def test_metadata_cannot_swell_past_the_ceiling():
 
 @pytest.mark.parametrize("sizes", [None, [40, 40]], ids=["any length", "fixed length"])
 @pytest.mark.parametrize("chunk", [1, 7, 1000])
-def test_whole_segments_are_found_past_junk_and_cuts(chunk, sizes):
+@pytest.mark.parametrize("header", [HEADER, WITHOUT_NODATA], ids=["nodata", "plain"])
+def test_whole_segments_are_found_past_junk_and_cuts(header, chunk, sizes):
     junk = bytes(range(200)) + b"\xb3\xc5" * 9
-    data = HEADER.to_bytes() + FRAMES[0] + junk + FRAMES[1] + FRAMES[2][:30] + FRAMES[3] + FRAMES[5] + END_MARK
+    data = header.to_bytes() + FRAMES[0] + junk + FRAMES[1] + FRAMES[2][:30] + FRAMES[3] + FRAMES[5] + END_MARK
     assert places(data, chunk, sizes) == [(0, 0), (0, 1), (1, 1), (2, 1)]
     assert list(parse(data))[-1] == End(40, len(data) - len(END_MARK))
 
@@ -77,8 +79,10 @@ def test_segments_of_fixed_length_are_placed_even_if_their_framing_is_hit(chunk)
     frames[2][5] ^= 0x40
     frames[3][:] = bytes(len(frames[3]))
     frames[5][20] ^= 1
-    data = HEADER.to_bytes() + b"".join(frames) + END_MARK
+    data = WITHOUT_NODATA.to_bytes() + b"".join(frames) + END_MARK
     assert places(data, chunk, [40, 40]) == [(0, 0), (0, 1, "hit"), (1, 0, "hit"), (2, 0), (2, 1, "hit")]
+    with_outlines = HEADER.to_bytes() + b"".join(frames) + END_MARK
+    assert places(with_outlines, chunk, [39, 39]) == [(0, 0), (2, 0), (2, 1, "hit")]
 
 
 def test_nested_false_frames_are_not_checked_over_and_over(monkeypatch):

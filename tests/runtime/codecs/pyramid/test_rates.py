@@ -147,3 +147,15 @@ def test_tiles_and_strips_leave_no_seam():
 def test_a_bad_rate_is_an_error(options):
     with pytest.raises(onboard.OptionError, match=next(iter(options))):
         onboard.encode(scene(4, 4), **options)
+
+
+@pytest.mark.parametrize("rate", [{"step": 2}, {"rmse": 0.7}, {"bpp": 6}, {}], ids=str)
+def test_a_limit_holds_each_strip_and_quality_returns_when_it_is_lifted(rate):
+    image, encoder, pieces = scene(400, 300), onboard.Encoder(300, 3, np.uint8, height=400, **rate), []
+    for strip in range(25):
+        encoder.limit(1 if strip == 12 else 900 if 5 <= strip < 12 else None)
+        pieces.append(encoder.push(image[16 * strip : 16 * strip + 16]))
+    decoded = onboard.decode(b"".join(pieces) + encoder.finish())
+    assert all(600 < len(piece) <= 900 for piece in pieces[5:12]) and len(pieces[12]) == 16
+    unlimited = onboard.decode(onboard.encode(image, **rate))
+    assert rmse(image[240:], decoded[240:]) < 1.05 * rmse(image[240:], unlimited[240:])
