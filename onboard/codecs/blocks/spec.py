@@ -1,5 +1,6 @@
 """What the registry entries of the block codecs have in common."""
 
+import dataclasses
 from abc import abstractmethod
 from typing import Any, ClassVar
 
@@ -53,10 +54,11 @@ class BlockCodec(Codec):
     def repair(
         self, header: Header, tables: bytes, segment: Segment, above: NDArray[np.uint16] | None
     ) -> NDArray[np.uint16] | None:
-        if len(segment.payload) != self.payload_bytes(header, segment.tile):
+        size, sizes = self.payload_bytes(header, segment.tile), self.sizes(header.bit_depth, header.parameters[0])
+        if size is None or len(segment.payload) < size:
             return None
-        sizes = self.sizes(header.bit_depth, header.parameters[0])
-        return repair.mend_segment(Ground(self.package, header, tables), sizes, self.unit_columns, segment, above)
+        blocks = dataclasses.replace(segment, payload=segment.payload[-size:])  # an outline of nodata may come first
+        return repair.mend_segment(Ground(self.package, header, tables), sizes, self.unit_columns, blocks, above)
 
 
 def _place(name: str, values: tuple[Any, ...], given: Any) -> int:

@@ -100,20 +100,20 @@ def _summarise(state: Decoder, quarters: int, data: Bytes, summaries: Int64s) ->
 
 @kernel
 def describe(state: Decoder, tile: int, rows: int, data: Address, size: int, marks: Address, out: Address) -> int:
-    """Fill out, (band, quarter, field), from a segment's coefficients. Marks is room for a strip's nodata marks."""
+    """Fill a tile's part of a strip's summaries, (band, quarter, field). Marks is room for its nodata marks."""
     image, payload, position = state.canvas.image, view(data, np.uint8, size), 0
     if image.nodata != NO_NODATA:
         position = read_section(
             image, 0, tile, payload, view(marks, np.uint8, (ROWS, image.width * image.bands))[:rows]
         )
-    plain, columns = _plain(state, tile, 0, payload[position:]), tile_columns(image, tile)[1]
+    plain, (left, columns) = _plain(state, tile, 0, payload[position:]), tile_columns(image, tile)
     if len(plain) != tile_bytes(state.blocks, image, tile):
         return status.DAMAGED
-    summaries, position = view(out, np.int64, (image.bands, ceil_div(columns, QUARTER_COLUMNS), SUMMARY_FIELDS)), 0
+    summaries, position = view(out, np.int64, (image.bands, ceil_div(image.width, QUARTER_COLUMNS), SUMMARY_FIELDS)), 0
     for band in range(image.bands):
         for column in range(0, columns, BLOCK_COLUMNS):
             quarters = quarters_in(columns - column)
-            _summarise(state, quarters, plain[position:], summaries[band][column // QUARTER_COLUMNS :])
+            _summarise(state, quarters, plain[position:], summaries[band][(left + column) // QUARTER_COLUMNS :])
             position += block_bytes(state.blocks, quarters)
     return 0
 

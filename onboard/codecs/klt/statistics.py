@@ -18,7 +18,7 @@ from onboard.errors import InputError
 from onboard.stream import Header, Parser, Segment
 from onboard.summary import Tally, as_chunks
 
-_BYTES_A_QUARTER = 32  # of the results, and of the segments that wait for the height
+_BYTES_A_QUARTER = 80  # of the summaries, the results and the temporaries between them
 
 
 @dataclass(frozen=True)
@@ -45,32 +45,32 @@ def block_statistics(
     size = max(shape[0], ROWS) * shape[1] * shape[2] * _BYTES_A_QUARTER
     require_memory("describing this stream's blocks", size, whole_number("max_bytes", max_bytes, 1))
     ground = Ground(tally.codec.package, header, models.for_decoding(tally.codec, header, model))
-    found = BlockStatistics(
-        np.full(shape, np.nan), np.full(shape, np.nan), np.full(shape, -1, np.int8), np.zeros(shape, np.bool_)
-    )
-    marks = np.zeros(ROWS * header.width * header.bands, np.uint8)
-    for segment in accepted:
-        if isinstance(segment, Segment):
-            _describe(ground, tally, segment, marks, found)
-    return found
-
-
-def _describe(ground: Ground, tally: Tally, segment: Segment, marks: NDArray[np.uint8], found: BlockStatistics) -> None:
-    header, payload = tally.header, segment.payload
-    first, quarters = (
-        segment.tile * header.tile_width // QUARTER_COLUMNS,
-        header.columns(segment.tile)[::QUARTER_COLUMNS],
-    )
-    rows = min(tally.height - segment.strip * ROWS, ROWS) if tally.height else ROWS
-    summaries = np.empty((header.bands, len(quarters), SUMMARY_FIELDS), np.int64)
-    buffers = native.address(marks), native.address(summaries)
-    if segment.flags or ground.program.describe(ground.arena, segment.tile, rows, payload, len(payload), *buffers):
-        return
-    sums, squares, classes, verdicts = summaries.T
+    summaries, whole = _summaries(ground, tally, [piece for piece in accepted if isinstance(piece, Segment)], shape)
+    sums, squares, classes, verdicts = summaries.transpose(3, 0, 2, 1)
     offset, unit = (tally.scaling.offset, tally.scaling.unit) if tally.scaling else (header.sample_range[0], 1)
-    place, lost = (segment.strip, slice(first, first + len(quarters))), verdicts == HEAD_LOST
     levels = (sums / (POINTS**0.5 * (1 << FRACTION_BITS))).clip(0, (1 << header.bit_depth) - 1)
-    found.mean[place] = np.where(lost, np.nan, offset + unit * levels)
-    found.energy[place] = np.where(lost, np.nan, unit**2 * squares / (POINTS << 2 * FRACTION_BITS))
-    found.classes[place] = np.where(lost, -1, classes)
-    found.valid[place] = ~lost & (not segment.damaged)
+    lost = verdicts == HEAD_LOST
+    return BlockStatistics(
+        mean=np.where(lost, np.nan, offset + unit * levels),
+        energy=np.where(lost, np.nan, squares * (unit**2 / (POINTS << 2 * FRACTION_BITS))),
+        classes=np.where(lost, -1, classes).astype(np.int8),
+        valid=~lost & whole[..., None],
+    )
+
+
+def _summaries(
+    ground: Ground, tally: Tally, segments: list[Segment], shape: tuple[int, int, int]
+) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+    """(strip, band, quarter, field), all HEAD_LOST where nothing came; and (strip, quarter), where the CRC holds."""
+    header, (strips, quarters, bands) = tally.header, shape
+    summaries, whole = (
+        np.full((strips, bands, quarters, SUMMARY_FIELDS), HEAD_LOST, np.int64),
+        np.zeros(shape[:2], bool),
+    )
+    marks, tile_quarters = np.zeros(ROWS * header.width * bands, np.uint8), header.tile_width // QUARTER_COLUMNS
+    for segment in (segment for segment in segments if not segment.flags):
+        rows = min(tally.height - segment.strip * ROWS, ROWS) if tally.height else ROWS
+        buffers = native.address(marks), native.address(summaries[segment.strip])
+        ground.program.describe(ground.arena, segment.tile, rows, segment.payload, len(segment.payload), *buffers)
+        whole[segment.strip, segment.tile * tile_quarters : (segment.tile + 1) * tile_quarters] = not segment.damaged
+    return summaries, whole

@@ -6,7 +6,7 @@ import pytest
 import onboard
 from onboard.codecs import CODECS
 from onboard.stream import frame
-from tests.runtime.codecs.blocks.noisy import BLOCK_CODECS, flipped_in_block, with_errors
+from tests.runtime.codecs.blocks.noisy import BLOCK_CODECS, flipped, flipped_in_block, with_errors
 from tests.support.scenes import rmse, scene
 from tests.support.streams import segments_of
 
@@ -88,3 +88,13 @@ def test_any_bytes_decode_within_bounds(codec, depth, monkeypatch):
     image = onboard.decode(data[: segments[0].offset] + b"".join(frames) + data[-20:])
     assert 0 < image.max() < 1 << depth
     assert onboard.recover(with_errors(data[: segments[9].offset], 0.05), repair=True).image.max() < 1 << depth
+
+
+@pytest.mark.parametrize("repair", [False, True])
+def test_a_hit_segment_with_nodata_is_still_decoded(codec, repair):
+    image = scene(12, 192, 1).clip(1)
+    image[:, :9] = 0
+    data = onboard.encode(image, codec, nodata=0)
+    hit = segments_of(data)[1]
+    result = onboard.recover(flipped(data, [8 * (hit.offset + hit.size - 4 - 64) + 9]), repair=repair)
+    assert np.array_equal(result.image, onboard.decode(data)) and not result.valid[4:8].any()
