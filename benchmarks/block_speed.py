@@ -1,0 +1,80 @@
+"""The block codecs' encoding speed against HTJ2K at 4:1, on one thread, and their memory at 2,048 columns.
+
+    python -m benchmarks.block_speed FOLDER
+
+Each scene is mirrored out to 1,024 × 2,048 pixels. Times are the best processor times of calls taken in turn.
+The exit status is 1 if `btc` is not 3 times as fast as HTJ2K, `klt` not half as fast, or an arena reaches 256 KiB.
+"""
+
+import time
+from collections.abc import Callable
+from functools import partial
+
+import imagecodecs
+import numpy as np
+
+import onboard
+from benchmarks.block_scenes import BLOCK_CODECS, Image, folder_parser, read_scenes, second_band
+from onboard import models
+from onboard.codecs import CODECS
+
+ROWS, COLUMNS, MOST_BANDS = 1024, 2048, 4
+ROUNDS = 5
+GOALS = {"btc": 3.0, "klt": 0.5}
+ARENA_GOAL = 256 << 10
+
+
+def full_size(image: Image) -> Image:
+    part = np.atleast_3d(image)[:ROWS, :COLUMNS, :MOST_BANDS]
+    return np.pad(part, ((0, ROWS - len(part)), (0, COLUMNS - part.shape[1]), (0, 0)), mode="symmetric").squeeze()
+
+
+def htj2k_at_a_quarter(image: Image) -> Callable[[], object]:
+    """With the finest step that gives 4:1, found on the top rows."""
+    top, fine, coarse = image[:128], 2.0**-16, 0.5
+    for _ in range(10):
+        step = (fine * coarse) ** 0.5
+        fits = 4 * len(imagecodecs.htj2k_encode(top, level=step, reversible=False)) <= top.nbytes
+        fine, coarse = (fine, step) if fits else (step, coarse)
+    return partial(imagecodecs.htj2k_encode, image, level=coarse, reversible=False)
+
+
+def nanoseconds(image: Image) -> list[float]:
+    """For each sample: HTJ2K's, then each block codec's."""
+    jobs: list[Callable[[], object]] = [htj2k_at_a_quarter(image)]
+    jobs += [partial(onboard.encode, image, codec) for codec in BLOCK_CODECS]
+    times = np.empty((ROUNDS, len(jobs)))
+    for turn, index in np.ndindex(times.shape):
+        start = time.process_time()
+        jobs[index]()
+        times[turn, index] = time.process_time() - start
+    return list(1e9 * times.min(axis=0) / image.size)
+
+
+def report_speed(label: str, images: list[Image]) -> bool:
+    theirs, *ours = np.exp(np.log([nanoseconds(full_size(image)) for image in images]).mean(axis=0))
+    print(f"{label:<22}{theirs:>7.1f} ns", *(f"{own:>7.1f} ns {theirs / own:>5.2f}×" for own in ours), flush=True)
+    return all(theirs / own >= GOALS.get(codec, 0) for codec, own in zip(BLOCK_CODECS, ours, strict=True))
+
+
+def report_memory(bands: int, dtype: type) -> bool:
+    tables = [len(models.for_encoding(CODECS[codec], None)) for codec in BLOCK_CODECS]
+    sizes = np.array([onboard.Encoder(COLUMNS, bands, dtype, codec).memory_bytes for codec in BLOCK_CODECS]) - tables
+    print(f"{f'{bands} × {np.dtype(dtype)}':<32}", *(f"{size / 1024:>13.1f} KiB" for size in sizes))
+    return bool(sizes.max() < ARENA_GOAL)
+
+
+def main() -> None:
+    folder, met = folder_parser(__doc__).parse_args().folder, []
+    print(f"{'time a sample':<22}{'HTJ2K':>10}", *(f"{codec:>17}" for codec in BLOCK_CODECS))
+    for dtype in (np.uint8, np.uint16):
+        scenes = list(read_scenes(folder, dtype).values())
+        met.append(report_speed(f"{np.dtype(dtype)}, one band", [second_band(image) for image in scenes]))
+        met.append(report_speed(f"{np.dtype(dtype)}, to 4 bands", scenes))
+    print("arena and output buffer")
+    met += [report_memory(1, np.uint8), report_memory(MOST_BANDS, np.uint16)]
+    raise SystemExit(0 if all(met) else 1)
+
+
+if __name__ == "__main__":
+    main()
