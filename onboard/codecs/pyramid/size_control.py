@@ -28,6 +28,7 @@ class SizeControl(Struct):
     row_rate: int  # Q19 bytes
     most: int  # however high the cap, a strip gets no more than its raw samples take
     typical: int  # a strip's bytes at the present step
+    was_limited: int
     outline_bytes: int  # the most that a strip's nodata has lately taken
 
 
@@ -100,9 +101,12 @@ def size_settled(control: SizeControl, search: Search, engine: Engine, size: int
         floor, ceiling = share - share // 8, min(ceiling, share + share // 8)
     ceiling = min(ceiling, control.most, max(limit - least, 0) if limit else ceiling)
     aim = min(aim, ceiling - ceiling // 64)
+    if limit or control.was_limited:  # the drift would be too slow for so sudden a change
+        floor = max(floor, aim * 3 // 4)
     payload = size - least if size >= 0 else 2 * control.most
     if not settled(search, engine.passes, payload, min(floor, aim), aim, ceiling):
         return False
+    control.was_limited = limit
     _drift(control, search, strip, payload, aim)
     return True
 
