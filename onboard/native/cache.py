@@ -7,13 +7,12 @@ from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 
-from onboard.native.host import processor
 from onboard.native.program import Program
 
 _HERE = Path(__file__).resolve().parent
 
 
-def _folders() -> Iterator[Path]:
+def folders() -> Iterator[Path]:
     """The places that Numba would use, in its order."""
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(chosen) / "onboard"
@@ -24,13 +23,15 @@ def _folders() -> Iterator[Path]:
 
 
 def _file_name(module_name: str, checked: bool) -> str:
+    from onboard.native.host import processor  # loads LLVM
+
     conditions = repr((_HERE, version("numba"), version("llvmlite"), processor(), checked))
     return f"{module_name}-{hashlib.sha256(conditions.encode()).hexdigest()[:16]}.program"
 
 
 def fetch(module_name: str, checked: bool) -> Program | None:
     name = _file_name(module_name, checked)
-    for folder in _folders():
+    for folder in folders():
         with contextlib.suppress(OSError):
             program = Program.from_bytes((folder / name).read_bytes())
             if program and program.is_current():
@@ -40,7 +41,7 @@ def fetch(module_name: str, checked: bool) -> Program | None:
 
 def keep(module_name: str, checked: bool, program: Program) -> None:
     name = _file_name(module_name, checked)
-    for folder in _folders():
+    for folder in folders():
         partial = folder / f"{name}.{os.getpid()}"
         try:
             folder.mkdir(parents=True, exist_ok=True)

@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import importlib
+import json
 import sys
 from typing import Any
 
@@ -22,6 +23,9 @@ def _compile(module_name: str, form: str) -> bytes:
     take_over_numba()
     exports: dict[str, Any] = importlib.import_module(module_name).EXPORTS
     sources = _sources(module_name)
+    signatures = {name: parameter_codes(entry) for name, entry in exports.items()}
+    if form == "lowered":
+        return Program(signatures, sources, json.dumps(lower(exports)).encode()).to_bytes()
     machine = host_machine()
     module = link(lower(exports), exports, machine)
     if needed := foreign_symbols(module):
@@ -30,14 +34,13 @@ def _compile(module_name: str, form: str) -> bytes:
         return str(module).encode()
     if form == "assembly":
         return str(machine.emit_assembly(module)).encode()
-    signatures = {name: parameter_codes(entry) for name, entry in exports.items()}
     return Program(signatures, sources, machine.emit_object(module)).to_bytes()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("module")
-    parser.add_argument("--emit", choices=["program", "ir", "assembly"], default="program")
+    parser.add_argument("--emit", choices=["program", "ir", "assembly", "lowered"], default="program")
     arguments = parser.parse_args()
     with contextlib.redirect_stdout(sys.stderr):
         output = _compile(arguments.module, arguments.emit)

@@ -9,13 +9,11 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-import llvmlite.binding as llvm
 import numpy as np
 from numpy.typing import NDArray
 
 from onboard.errors import LimitError, SetupError
 from onboard.native import cache
-from onboard.native.host import host_machine
 from onboard.native.program import FAULT, INTEGER, Program
 
 _ALIGNMENT = 64
@@ -29,6 +27,10 @@ class Library:
     """The entry points of one program, as attributes. Pass a pointer as an integer: see `address`."""
 
     def __init__(self, program: Program, checked: bool) -> None:
+        import llvmlite.binding as llvm  # not at the top: an encoder that runs a built library needs no LLVM
+
+        from onboard.native.host import host_machine
+
         self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), host_machine())
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(program.code))
         self._engine.finalize_object()
@@ -52,9 +54,11 @@ def _raising(function: Callable[..., int], name: str) -> Callable[..., int]:
 
 
 def run_compiler(module_name: str, form: str = "program") -> bytes:
-    """The compiler process's output: the program, or its `ir` or `assembly`."""
+    """The compiler process's output: the program, its `ir` or `assembly`, or its `lowered` form for any target."""
     command = [sys.executable, "-P", "-m", "onboard.native.compiler", module_name, "--emit", form]
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path), "NUMBA_DISABLE_JIT": "0"}
+    if form == "lowered":
+        environment["NUMBA_BOUNDSCHECK"] = "0"
     try:
         done = subprocess.run(command, env=environment, stdin=subprocess.DEVNULL, capture_output=True, check=False)
     except OSError as error:

@@ -22,7 +22,7 @@ def fingerprint(path: str) -> str:
 class Program:
     signatures: dict[str, str]  # each entry point's parameters, a letter each
     sources: dict[str, str]  # the fingerprint of each file that went into the code
-    code: bytes  # an object file
+    code: bytes  # an object file; in the lowered form, a JSON list of unoptimised IR modules
 
     def is_current(self) -> bool:
         return all(fingerprint(path) == expected for path, expected in self.sources.items())

@@ -1,0 +1,168 @@
+"""Kernels, the C layer and the tables, put together as libraries and programs."""
+
+import dataclasses
+import shutil
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from export.library import cache, elf, rules, sources
+from export.library.kernels import kernel_object, lowered
+from export.library.targets import Target, target_named
+from export.library.toolchain import require_zig, target_flags, zig
+from onboard import models as shipped
+from onboard.codecs import CODECS, codec_named
+from onboard.codecs.codec import Codec
+from onboard.errors import InputError, ModelError, OptionError
+from onboard.output import StrPath, atomic_output
+from onboard.tables import hash_of, unpack
+
+_C_FOLDER = Path(__file__).parent / "c"
+_SENDER = "firmware_sim.link.kernels.sender"  # by name: only the compiler process imports it
+_STATIC, _SHARED, _TABLES_SOURCE = "libonboard.a", "libonboard.so", "onboard_tables.c"
+_C_FLAGS = (
+    *("-std=c11", "-O2", "-g0", "-Wall", "-Wextra", "-Werror", "-ffreestanding", "-fno-sanitize=undefined"),
+    *("-fno-stack-protector", "-fno-unwind-tables", "-fno-asynchronous-unwind-tables"),
+    "-fno-jump-tables",  # a table of pointers would be writable data
+)
+
+
+@dataclass(frozen=True)
+class Built:
+    """A library's files, and what was measured on its objects."""
+
+    target: Target
+    folder: Path
+    codecs: tuple[str, ...]
+    models: dict[str, str]  # the hash of each codec's tables, in hexadecimal, if it has any
+    code_bytes: dict[str, int]  # code and constants without the tables: of each codec, of `link`, and the `total`
+    needs: tuple[str, ...]  # the symbols that the static library leaves to the board's C runtime
+
+    @property
+    def header(self) -> Path:
+        return self.folder / "onboard.h"
+
+    @property
+    def static(self) -> Path:
+        return self.folder / _STATIC
+
+    @property
+    def shared(self) -> Path | None:
+        """None for a target with no operating system."""
+        return self.folder / _SHARED if self.target.has_os else None
+
+    @property
+    def tables(self) -> dict[str, Path]:
+        """The .obw file of each codec that has one."""
+        return {codec: self.folder / f"{codec}.obw" for codec in self.models}
+
+
+def _chosen_tables(codecs: Sequence[Codec], models: Iterable[StrPath]) -> dict[Codec, bytes]:
+    """Each codec's checked tables: those of a given file, or those that ship."""
+    given: dict[int, StrPath] = {}
+    for model in models:
+        number = unpack(Path(model).read_bytes(), str(model)).codec
+        if number in given or number not in (codec.number for codec in codecs):
+            raise ModelError(f"{model} is for a codec that is not being built, or that has a model already; drop it")
+        given[number] = model
+    return {codec: shipped.for_encoding(codec, given.get(codec.number)) for codec in codecs}
+
+
+def _texts(target: Target, tables: Mapping[Codec, bytes]) -> dict[str, str]:
+    """Every C source and header of a build, by its name."""
+    return {
+        **{path.name: path.read_text() for path in sorted(_C_FOLDER.glob("*.[ch]"))},
+        "onboard_config.h": sources.config_header(target, list(tables)),
+        "constants.h": sources.constants_header(),
+        "registry.c": sources.registry_source({c: lowered(sources.module_of(c)).signatures for c in tables}),
+        _TABLES_SOURCE: sources.tables_source(tables),
+    }
+
+
+def _compile(target: Target, texts: Mapping[str, str], folder: Path) -> None:
+    for name, text in texts.items():
+        (folder / name).write_text(text)
+    position = "-fPIC" if target.has_os else "-fno-PIC"
+    for name in texts:
+        if name.endswith(".c"):
+            zig("cc", *target_flags(target), *_C_FLAGS, position, "-c", name, "-o", name[:-1] + "o", folder=folder)
+
+
+def _package(target: Target, objects: Sequence[Path], files: Mapping[str, bytes], folder: Path) -> None:
+    for name, data in files.items():
+        (folder / name).write_bytes(data)
+    zig("ar", "rcsD", "--format=gnu", folder / _STATIC, *objects)
+    if target.has_os:
+        flags = "-shared", "-O2", "-s", f"-Wl,-soname,{_SHARED}", "-Wl,-z,noexecstack"
+        zig("cc", *target_flags(target), *flags, *objects, "-o", folder / _SHARED)
+
+
+def _code_bytes(kernels: Mapping[str, Path], contents: Mapping[str, elf.Contents]) -> dict[str, int]:
+    sizes = {name: part.code_bytes + part.constant_bytes for name, part in contents.items()}
+    del sizes[_TABLES_SOURCE[:-1] + "o"]
+    return {**{part: sizes[path.name] for part, path in kernels.items()}, "total": sum(sizes.values())}
+
+
+def _copied(built: Built, out: Path) -> Built:
+    out.mkdir(parents=True, exist_ok=True)
+    stale = [_SHARED] * (built.shared is None)  # another target's
+    with atomic_output(out / _STATIC, stale=stale) as staged:
+        for path in built.folder.iterdir():
+            shutil.copyfile(path, staged.with_name(path.name))
+    return dataclasses.replace(built, folder=out)
+
+
+def build(
+    target: str, codecs: Iterable[str] | None = None, out: StrPath | None = None, models: Iterable[StrPath] = ()
+) -> Built:
+    """The library with these codecs, by default all, and the link's sender. With no `out` it stays in the cache.
+
+    `models` are .obw files to compile in, instead of their codecs' shipped ones.
+    """
+    board = target_named(target)
+    wanted = [codec_named(name) for name in (CODECS if codecs is None else codecs)]
+    if not wanted:
+        raise OptionError(f"a library needs at least one codec; choose from {', '.join(CODECS)}")
+    if out is not None and Path(out).exists() and not Path(out).is_dir():
+        raise InputError(f"{out} is a file; give a folder for the library")
+    tables = _chosen_tables([codec for codec in CODECS.values() if codec in wanted], models)
+    recipe = board, require_zig(), Path(__file__)
+    kernels = {codec.name: kernel_object(sources.module_of(codec), sources.ENTRIES, board) for codec in tables}
+    kernels["link"] = kernel_object(_SENDER, lowered(_SENDER).signatures, board)
+    texts = _texts(board, tables)
+    layer = cache.cached(f"c-{board.name}", cache.digest(texts, *recipe), lambda to: _compile(board, texts, to))
+    objects = [*sorted(layer.glob("*.o")), *dict.fromkeys(kernels.values())]
+    contents = {path.name: elf.read(path) for path in objects}
+    needs = rules.checked_needs(contents)
+    files = {name: texts[name].encode() for name in ("onboard.h", "onboard_config.h", _TABLES_SOURCE)}
+    files |= {f"{codec.name}.obw": data for codec, data in tables.items() if data}
+    key = cache.digest(*objects, texts, *recipe)
+    folder = cache.cached(f"library-{board.name}", key, lambda to: _package(board, objects, files, to))
+    hashes = {codec.name: hash_of(data).hex() for codec, data in tables.items() if data}
+    built = Built(board, folder, tuple(codec.name for codec in tables), hashes, _code_bytes(kernels, contents), needs)
+    return built if out is None else _copied(built, Path(out))
+
+
+def link_program(
+    built: Built, files: Iterable[StrPath], out: StrPath | None = None, *, flags: Sequence[str] = (), libc: bool = True
+) -> Path:
+    """A static executable of C files and a library, which `built.target.runner()` runs. List the headers too.
+
+    It is a Linux program with musl. Without `libc` it brings its own `_start` and gets only the compiler's runtime.
+    """
+    paths = [Path(file).resolve() for file in files]
+    target = built.target
+    system = target_flags(target, libc) if libc else [*target_flags(target, True), "-nostdlib", "-ffreestanding"]
+    arguments = [*system, "-static", "-O2", "-g0", "-fno-sanitize=undefined", *flags]
+
+    def link(folder: Path) -> None:
+        inputs = [path for path in paths if path.suffix != ".h"]
+        zig("cc", *arguments, f"-I{built.folder}", *inputs, built.static, "-o", folder / "program")
+
+    key = cache.digest(arguments, *paths, built.static, built.header, require_zig())
+    program = cache.cached(f"program-{target.name}", key, link) / "program"
+    if out is None:
+        return program
+    with atomic_output(out, inputs=paths) as staged:
+        shutil.copy(program, staged)
+    return Path(out)

@@ -1,0 +1,67 @@
+/* What the library's own sources share. The work is done by the compiled kernels; the C only checks and dispatches. */
+#ifndef ONBOARD_INTERNAL_H
+#define ONBOARD_INTERNAL_H
+
+#include <stdbool.h>
+
+#include "constants.h" /* generated from the runtime's own */
+#include "onboard.h"
+
+#pragma GCC visibility push(hidden)
+
+/* How a rate option becomes a header's parameters. */
+typedef struct onboard_rate {
+    bool taken;
+    uint32_t least; /* value */
+    int32_t slot;   /* the parameter that holds the value; negative for none */
+    uint32_t parameters[PARAMETERS];
+} onboard_rate;
+
+/* Filled in by code at each call: a table of pointers would be data that a loader writes to. */
+typedef struct onboard_codec {
+    uint32_t strip_rows;
+    bool takes_tables, takes_mask;
+    const onboard_rate *rates; /* RATES of them */
+    int64_t (*arena_bytes)(const void *header, int64_t workers);
+    int64_t (*output_bytes)(const void *header);
+    int64_t (*start)(void *arena, int64_t size, const void *header, const void *tables, int64_t workers, void *out,
+                     int64_t room);
+    int64_t (*push)(void *arena, const void *rows, const void *mask, int64_t count, void *out);
+    int64_t (*finish)(void *arena, void *out);
+    int64_t (*limit)(void *arena, int64_t size); /* this and the next may be null */
+    int64_t (*last_step)(void *arena);
+} onboard_codec;
+
+/* Generated from the registry. False if this build lacks the codec. */
+bool onboard_find_codec(uint32_t number, onboard_codec *codec);
+
+/* Writes the HEADER_BYTES that the settings stand for, with zeros for the model. */
+int32_t onboard_compose_header(const onboard_settings *settings, const onboard_codec *codec, uint8_t *header);
+
+/* Whether the bytes begin with a whole header of this format version. */
+bool onboard_is_header(const uint8_t *header, size_t bytes);
+
+#pragma GCC visibility pop
+
+/* An arena begins with the C layer's own state, on one cache line. The kernels' part follows. */
+#define CONTROL_BYTES 64
+
+static inline void *kernel_arena(void *arena) { return (uint8_t *)arena + CONTROL_BYTES; }
+
+static inline bool is_aligned(const void *pointer, uintptr_t alignment) {
+    return pointer && ((uintptr_t)pointer & (alignment - 1)) == 0;
+}
+
+static inline uint32_t get_number(const uint8_t *bytes, int size) {
+    uint32_t value = 0;
+    while (size--) value = value << 8 | bytes[size];
+    return value;
+}
+
+static inline bool same_hash(const uint8_t *first, const uint8_t *second) {
+    uint8_t difference = 0;
+    for (int index = 0; index < ONBOARD_HASH_BYTES; index++) difference |= first[index] ^ second[index];
+    return difference == 0;
+}
+
+#endif

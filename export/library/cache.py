@@ -1,0 +1,57 @@
+"""Each step of a build is kept under the hash of what went into it, beside the runtime's compiled programs."""
+
+import atexit
+import contextlib
+import hashlib
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
+
+from onboard.native.cache import folders
+
+
+@cache
+def root() -> Path:
+    """With nowhere else to write, a folder that lasts as long as the process."""
+    for folder in folders():
+        with contextlib.suppress(OSError):
+            (folder / "library").mkdir(parents=True, exist_ok=True)
+            if os.access(folder / "library", os.W_OK):
+                return folder / "library"
+    temporary = tempfile.mkdtemp(prefix="onboard-")
+    atexit.register(shutil.rmtree, temporary, ignore_errors=True)
+    return Path(temporary)
+
+
+def digest(*inputs: object) -> str:
+    """A Path counts by its name and its content; anything else by its repr."""
+    parts = [(item.name, item.read_bytes()) if isinstance(item, Path) else item for item in inputs]
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+@contextlib.contextmanager
+def turn_at(name: str) -> Iterator[None]:
+    """Of processes that need the same thing, one makes it and the others wait."""
+    with (root() / f"{name}.lock").open("w") as lock:
+        if sys.platform != "win32":
+            import fcntl
+
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
+def cached(name: str, key: str, make: Callable[[Path], object]) -> Path:
+    """The folder that `make` filled for this key, now or earlier. It appears whole or not at all."""
+    folder = root() / f"{name}-{key}"
+    with turn_at(name):
+        if not folder.is_dir():
+            with tempfile.TemporaryDirectory(".part", dir=root()) as scratch:
+                staged = Path(scratch, "staged")
+                staged.mkdir()
+                make(staged)
+                staged.rename(folder)
+    return folder

@@ -1,0 +1,86 @@
+"""From a module of Numba kernels to an object file for a target. Numba runs once a module, for all targets."""
+
+import contextlib
+import json
+import logging
+import re
+from collections.abc import Collection
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from export.library import cache
+from export.library.targets import Target
+from onboard.errors import SetupError
+from onboard.native.loader import run_compiler
+from onboard.native.program import Program
+
+_FLOAT_TYPE = re.compile(r"(?<![\w.%@\"$-])(half|bfloat|float|double|fp128|x86_fp80)(?![\w.\"$:-])")
+
+_log = logging.getLogger("onboard")
+
+
+def prefix_of(module: str) -> str:
+    """What the names of a module's entry points begin with in the library."""
+    return "onboard_kernel_" + module.removeprefix("onboard.codecs.").removesuffix(".encoder").rpartition(".")[2]
+
+
+def lowered(module: str) -> Program:
+    """The module's unoptimised IR."""
+    name = f"{module}-{cache.digest(__file__, version('numba'), version('llvmlite'))}"
+    path = cache.root() / f"{name}.lowered"
+    with cache.turn_at(name):
+        with contextlib.suppress(OSError):
+            if (program := Program.from_bytes(path.read_bytes())) and program.is_current():
+                return program
+        _log.warning("Lowering %s; later builds use the cached code.", module)
+        data = run_compiler(module, "lowered")
+        if (program := Program.from_bytes(data)) is None:
+            raise SetupError(f"the compiler's output for {module} is damaged; does a start-up hook print to stdout?")
+        path.write_bytes(data)
+        return program
+
+
+def _machine(target: Target) -> Any:
+    import llvmlite.binding as llvm
+
+    llvm.initialize_all_targets()
+    llvm.initialize_all_asmprinters()
+    return llvm.Target.from_triple(target.triple).create_target_machine(
+        cpu=target.cpu,
+        features=target.features,
+        opt=3,
+        reloc="pic" if target.has_os else "static",
+        codemodel="small",
+        abiname=target.abi,
+    )
+
+
+def _emit(module: str, program: Program, entries: list[str], target: Target, path: Path) -> None:
+    from onboard.native.linking import link
+
+    _log.warning("Compiling %s for %s; later builds use the cached code.", module, target.name)
+    machine = _machine(target)
+    linked = link(json.loads(program.code), entries, machine)
+    if found := _FLOAT_TYPE.search(re.sub(r'"[^"\n]*"', "", str(linked))):
+        raise SetupError(f"{module} is not flight code: it computes in the type {found[0]}; use integers")
+    for name in entries:
+        function = linked.get_function(name)
+        function.name, function.visibility = f"{prefix_of(module)}_{name}", "hidden"
+    path.write_bytes(machine.emit_object(linked))
+
+
+def kernel_object(module: str, wanted: Collection[str], target: Target) -> Path:
+    """An object file with those of the wanted entry points that the module has."""
+    from onboard.kernels import spellings
+    from onboard.native import linking
+
+    program = lowered(module)
+    entries = [name for name in program.signatures if name in wanted]
+    recipe = Path(__file__), Path(linking.__file__), Path(spellings.__file__), version("llvmlite")
+    key = cache.digest(program.code, entries, target.triple, target.cpu, target.features, target.abi, *recipe)
+    name = f"{prefix_of(module)}.o"
+    return (
+        cache.cached(f"{module}-{target.name}", key, lambda to: _emit(module, program, entries, target, to / name))
+        / name
+    )

@@ -1,0 +1,104 @@
+"""The processors that the library is built for."""
+
+import platform
+import shutil
+import sys
+from dataclasses import dataclass
+
+from onboard.errors import OptionError, SetupError
+
+
+@dataclass(frozen=True)
+class Target:
+    name: str
+    triple: str  # this, the CPU, the features and the ABI are LLVM's, for the kernels
+    cpu: str
+    features: str
+    zig_target: str  # these two are for the C sources
+    zig_cpu: str
+    emulator: tuple[str, ...] = ()  # the qemu-user command; empty if there is none
+    abi: str = ""
+
+    @property
+    def has_os(self) -> bool:
+        return "linux" in self.triple
+
+    @property
+    def is_native(self) -> bool:
+        """Whether this machine runs the target's programs by itself."""
+        if sys.platform != "linux" or not self.has_os or not self.triple.startswith(platform.machine() + "-"):
+            return False
+        from onboard.native.host import processor
+
+        return "avx2" not in self.name or "+avx2" in processor()[1].split(",")
+
+    def runner(self) -> list[str]:
+        """What goes before an executable's path to run it here: nothing, or an emulator. SetupError if none can."""
+        if self.is_native:
+            return []
+        if not self.emulator:
+            raise SetupError(f"no emulator runs {self.name} programs; use a real board")
+        if not shutil.which(self.emulator[0]):
+            raise SetupError(f"running {self.name} needs {self.emulator[0]}; on Debian run: sudo apt install qemu-user")
+        return list(self.emulator)
+
+
+_ALL = (
+    Target(
+        "x86-64",
+        *("x86_64-unknown-linux-gnu", "x86-64", ""),
+        *("x86_64-linux-gnu", "x86_64"),
+        emulator=("qemu-x86_64",),
+    ),
+    Target(
+        "x86-64-avx2",
+        *("x86_64-unknown-linux-gnu", "x86-64-v3", ""),
+        *("x86_64-linux-gnu", "x86_64_v3"),
+        emulator=("qemu-x86_64", "-cpu", "max"),
+    ),
+    Target(
+        "aarch64",
+        *("aarch64-unknown-linux-gnu", "cortex-a53", "-aes,-sha2,-crypto"),  # many boards lack those extensions
+        *("aarch64-linux-gnu", "generic"),
+        emulator=("qemu-aarch64", "-cpu", "cortex-a53"),
+    ),
+    Target(
+        "armv7",
+        *("armv7-unknown-linux-gnueabihf", "cortex-a9", "+neon"),
+        *("arm-linux-gnueabihf", "cortex_a9+neon"),
+        emulator=("qemu-arm", "-cpu", "cortex-a9"),
+    ),
+    # With no operating system, unaligned access may be set to trap.
+    Target(
+        "cortex-r5",
+        *("armv7r-none-none-eabihf", "cortex-r5", "+strict-align"),
+        *("arm-freestanding-eabihf", "cortex_r5+vfp3d16+strict_align"),
+        emulator=("qemu-arm", "-cpu", "cortex-r5f"),
+    ),
+    Target(
+        "cortex-m7",
+        *("thumbv7em-none-none-eabihf", "cortex-m7", "+strict-align"),
+        *("thumb-freestanding-eabihf", "cortex_m7+fp_armv8d16+strict_align"),
+    ),
+    Target(
+        "riscv64",
+        *("riscv64-unknown-linux-gnu", "generic-rv64", "+m,+a,+f,+d,+c"),
+        *("riscv64-linux-gnu", "baseline_rv64"),
+        emulator=("qemu-riscv64",),
+        abi="lp64d",
+    ),
+)
+
+TARGETS = {target.name: target for target in _ALL}
+
+
+def target_named(name: str) -> Target:
+    """A target by its name, or for `host` the best one that this machine runs by itself."""
+    if name == "host":
+        native = [target for target in _ALL if target.is_native]
+        if not native:
+            raise OptionError(f"no target is native to {sys.platform} on {platform.machine()}; name one")
+        return native[-1]
+    if name not in TARGETS:
+        raise OptionError(f"there is no target {name!r}; choose from host, {', '.join(TARGETS)}")
+    return TARGETS[name]

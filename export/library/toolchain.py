@@ -1,0 +1,40 @@
+"""Zig, from the `flight` extra, as the C compiler, archiver and linker for every target."""
+
+import importlib.util
+import os
+import subprocess
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+from export.library import cache
+from export.library.targets import Target
+from onboard.errors import SetupError
+
+
+def require_zig() -> str:
+    """Its version."""
+    if importlib.util.find_spec("ziglang") is None:
+        raise SetupError("building for a board needs Zig; in a checkout of Onboard run: pip install '.[flight]'")
+    return version("ziglang")
+
+
+def zig(*arguments: object, folder: Path | None = None) -> None:
+    require_zig()
+    caches = dict.fromkeys(("ZIG_GLOBAL_CACHE_DIR", "ZIG_LOCAL_CACHE_DIR"), str(cache.root() / "zig"))
+    command = [sys.executable, "-m", "ziglang", *map(str, arguments)]
+    done = subprocess.run(
+        command, cwd=folder, env=caches | dict(os.environ), stdin=subprocess.DEVNULL, capture_output=True, check=False
+    )
+    if done.returncode:
+        lines = done.stderr.decode(errors="replace").strip().splitlines() or [f"status {done.returncode}"]
+        failure = SetupError(f"zig {arguments[0]} failed: {next((x for x in lines if 'error' in x), lines[-1])}")
+        failure.add_note("\n".join(lines))
+        raise failure
+
+
+def target_flags(target: Target, with_libc: bool = False) -> list[str]:
+    """With a C library, even a bare-metal target's program is a static Linux one, which qemu-user can run."""
+    architecture, _, abi = target.zig_target.split("-")
+    system = f"{architecture}-linux-musl{abi.removeprefix('gnu')}" if with_libc else target.zig_target
+    return ["-target", system, f"-mcpu={target.zig_cpu}"]
