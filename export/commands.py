@@ -6,8 +6,9 @@ from typing import Annotated
 
 import typer
 
+from export.library.targets import TARGETS
 from export.registry import PACKAGES, TABLES, Job
-from onboard.cli.console import print_fields, print_json, progress_bar
+from onboard.cli.console import format_size, print_fields, print_json, progress_bar
 
 AsJson = Annotated[bool, typer.Option("--json", help="Report as JSON.")]
 
@@ -70,9 +71,41 @@ def export_tables(
     _report({"tables": str(out), "model": pipeline.write_tables(model, out).hex()}, as_json)
 
 
+def export_library(
+    target: Annotated[str, typer.Option(help=f"One of host, {', '.join(TARGETS)}.")],
+    out: Annotated[Path, typer.Option(help="The folder for the libraries, the headers and the tables.")],
+    codec: Annotated[
+        list[str] | None, typer.Option(help="A codec to include; repeat it for more. Default: all.")
+    ] = None,
+    model: Annotated[list[Path] | None, typer.Option(help="An .obw file to use instead of the shipped one.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Compile the encoders and the link's sender to a C library for a board."""
+    from export.library import build
+
+    built = build(target, codec and [name for names in codec for name in names.split(",")], out, model or ())
+    fields: dict[str, object] = {
+        "target": built.target.name,
+        "header": str(built.header),
+        "static": str(built.static),
+        "shared": built.shared and str(built.shared),
+    }
+    if as_json:
+        tables = {name: {"file": str(path), "hash": built.models[name]} for name, path in built.tables.items()}
+        fields |= {"codecs": built.codecs, "tables": tables, "code_bytes": built.code_bytes, "needs": built.needs}
+    else:
+        fields |= {f"{name} tables": f"{path}, hash {built.models[name]}" for name, path in built.tables.items()}
+        fields["code"] = ", ".join(f"{part} {format_size(size)}" for part, size in built.code_bytes.items())
+        fields["link with"] = ", ".join(built.needs)
+    _report(fields, as_json)
+
+
 def register(app: typer.Typer) -> None:
-    group = typer.Typer(help="Write a model as ONNX graphs or as weight tables.", no_args_is_help=True)
+    group = typer.Typer(
+        help="Write a model as ONNX graphs or weight tables, or build the C library.", no_args_is_help=True
+    )
     group.command("onnx")(export_onnx)
     group.command("tables")(export_tables)
+    group.command("library")(export_library)
     app.command()(train)
     app.add_typer(group, name="export")

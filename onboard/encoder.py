@@ -1,5 +1,6 @@
 """The streaming encoder: Python checks and hands over buffers, and the flight program does the rest."""
 
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,8 @@ class Encoder:
 
     The bytes are the same however the rows are cut and on any number of threads. `mask` is either the whole
     (height, width) array, or True to give it with each `push`. Float samples need `value_range`, from `survey`.
-    `metadata` is a dict of JSON values that travels in the header. docs/api.md lists the other options.
+    `metadata` is a dict of JSON values that travels in the header. `library` is a shared library from
+    `onboard export library`, to run instead of compiling. docs/api.md lists the other options.
     """
 
     def __init__(
@@ -35,6 +37,7 @@ class Encoder:
         height: int | None = None,
         metadata: dict[str, Any] | None = None,
         value_range: ValueRange | None = None,
+        library: str | PathLike[str] | None = None,
         _flat: bool = False,
         **options: Any,
     ) -> None:
@@ -47,12 +50,21 @@ class Encoder:
         self._crew = Crew(min(whole_number("threads", self._options.get("threads", 1), 1), header.tiles))
         self._rows = 0
         self._finished = False
-        self._start(self._options.get("memory"))
+        self._start(self._options.get("memory"), library)
 
-    def _start(self, memory: Any) -> None:
+    def _load(self, library: Any, header: bytes) -> Any:
+        if library is None:
+            return native.load(f"{self._codec.package}.encoder")
+        if self._options.get("threads", 1) > 1:
+            raise OptionError("a built library codes an image on one thread; leave out threads, or library")
+        from onboard.binding import Binding
+
+        return Binding(library, self._codec, header, self._plan.tables)
+
+    def _start(self, memory: Any, library: Any) -> None:
         budget = None if memory is None else whole_number("memory, in bytes,", memory, 1)
         header, workers = self._plan.header.to_bytes(), self._crew.workers
-        self._program = program = native.load(f"{self._codec.package}.encoder")
+        self._program = program = self._load(library, header)
         sizes = program.arena_bytes(header, workers), program.output_bytes(header), len(self._plan.tables)
         self._memory_bytes = sum(sizes)
         if budget is not None and budget < sum(sizes):
