@@ -1,4 +1,4 @@
-"""`run`, `demo`, `transmit` and `receive`. Each imports what it needs when it runs, so that `--help` is instant."""
+"""The commands of the link and the boards. Each imports what it needs when it runs, so that `--help` is instant."""
 
 import sys
 from dataclasses import asdict, replace
@@ -29,7 +29,7 @@ Soft = Annotated[
 
 
 def register(app: typer.Typer) -> None:
-    for command in (run, demo, transmit, receive):
+    for command in (run, demo, transmit, receive, qualify, firmware):
         app.command()(with_option_groups(command))
 
 
@@ -117,6 +117,54 @@ def receive(
     report = {"codings": [asdict(form.coding) | {"soft": form.soft} for form in result.formats], **asdict(result.heard)}
     _show(report | {"images": [each.as_dict() for each in result.images]}, fields, as_json, out)
     _exit_if_gaps(result.images)
+
+
+def qualify(
+    profile: Annotated[
+        str, typer.Argument(metavar="[PROFILE.toml]", help="A file, or cubesat, drone, hyperspectral or quick.")
+    ] = "quick",
+    out: Annotated[
+        Path, typer.Option("--out", "-o", metavar="DIR", help="The folder for qualification.html and its JSON.")
+    ] = Path("out"),
+    as_json: AsJson = False,
+) -> None:
+    """Find out whether a codec fits a camera, boards and a radio: memory, speed, link, quality and bit-exactness."""
+    from firmware_sim.mission import results_folder
+    from firmware_sim.qualification import reading, report, verdict
+
+    study = reading.read_study(profile)
+    with results_folder(out):
+        outcome = verdict.qualify(study, progress_bar)
+        report.write_reports(outcome, out)
+    if as_json:
+        print_json(outcome.as_dict())
+    else:
+        report.print_summary(outcome, out)
+    for name, reason in outcome.skipped.items():
+        note(f"warning: the board {name} was skipped: {reason}")
+    for failure in outcome.failures:
+        note(f"failed: {failure}")
+    if outcome.failures:
+        raise typer.Exit(ExitStatus.REQUIREMENT_FAILED)
+
+
+def firmware(
+    out: Annotated[Path, typer.Argument(metavar="PROGRAM", help="The static Linux program to write.")],
+    target: Annotated[str, typer.Option(metavar="NAME", help="As for `onboard export library`.")] = "host",
+    codec: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A codec to include; repeatable. All by default.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Build the example firmware, for `qualify` to drive on a board of your own."""
+    from export.library import build
+    from firmware_sim.boards import example
+
+    with progress_bar("Building"):
+        built = build(target, codec or None)
+        example.firmware(built, out)
+    report = {"program": out, "target": built.target.name, "codecs": built.codecs, "sources": example.SOURCES}
+    _show(report, report | {"codecs": ", ".join(built.codecs)}, as_json, out)
 
 
 def _run(

@@ -80,7 +80,11 @@ def run_mission(
 
     inputs = (*raster.files, *filter(None, (options.get("mask"), options.get("model"))))
     decoding = {"threads": options.get("threads"), "model": options.get("model"), "max_bytes": sys.maxsize}
-    with _folder(folder), atomic_output(folder / REPORT, inputs=inputs, stale=_STALE) as report, Receiver() as receiver:
+    with (
+        results_folder(folder),
+        atomic_output(folder / REPORT, inputs=inputs, stale=_STALE) as report,
+        Receiver() as receiver,
+    ):
         stream, decoded = report.with_name(STREAM), report.with_name(DECODED)
         _load_kernels(options)
         with stage("encode", "Encoding") as progress:
@@ -111,7 +115,7 @@ def run_mission(
 
 
 @contextmanager
-def _folder(folder: Path) -> Iterator[None]:
+def results_folder(folder: Path) -> Iterator[None]:
     """Make the folder, and take it away again if the run fails."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file; give --out a folder for the results")

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _RATE = re.compile(r"\s*([0-9.]+(?:e[-+]?[0-9]+)?)\s*([kmg]?)(?:bps|bit/s|b/s)?\s*", re.IGNORECASE)
 
 
-def _parse_rate(text: str) -> float:
+def parse_rate(text: str) -> float:
     try:
         number, prefix = _RATE.fullmatch(str(text)).groups()  # type: ignore[union-attr]
         return float(number) * 1000.0 ** " kmg".index(prefix.lower() or " ")
@@ -108,7 +108,7 @@ class RadioOptions:
         list[str] | None, _channel("Seconds in which nothing is heard; repeatable.", metavar="START:LENGTH")
     ] = None
     bit_rate: Annotated[
-        float | None, _radio("Channel bits a second; 2M by default.", parser=_parse_rate, metavar="RATE")
+        float | None, _radio("Channel bits a second; 2M by default.", parser=parse_rate, metavar="RATE")
     ] = None
     line_rate: Annotated[float | None, _radio("Sensor rows a second; by default the radio sets the pace.")] = None
     buffer: Annotated[

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import jinja2
 import numpy as np
 
 from firmware_sim import wording
@@ -13,6 +12,7 @@ from firmware_sim.link.transmit import Progress
 from firmware_sim.report import pictures, tables
 from firmware_sim.report.pictures import Picture, picture
 from firmware_sim.report.survey import Floats, Survey, bits_spent, middle
+from firmware_sim.report.templates import fill
 from onboard.rasters import Layout, Raster
 
 if TYPE_CHECKING:
@@ -36,14 +36,9 @@ def write_report(path: Path, mission: "Mission", decoded: Raster, stream: Path, 
     source = mission.source
     survey = Survey(source, decoded, progress)
     limits = pictures.stretch_limits(survey.original.result())
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    page = environment.get_template("page.html").render(
+    fill(
+        "page.html",
+        path,
         title=source.files[0].name,
         subtitle=f"{wording.geometry(source).replace(' x ', ' × ')} · {wording.codec(mission.encoded)}",
         credit=source.metadata.get("tags", {}).get("TIFFTAG_COPYRIGHT"),
@@ -56,7 +51,6 @@ def write_report(path: Path, mission: "Mission", decoded: Raster, stream: Path, 
         tables=tables.tables(mission, survey.rmse),
         bands=_band_chart(source, survey.band_rmse),
     )
-    path.write_text(page, encoding="utf-8", errors="replace")  # a file's name need not be valid Unicode
 
 
 def _short(value: float) -> str:

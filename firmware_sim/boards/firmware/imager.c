@@ -1,0 +1,164 @@
+#include "imager.h"
+
+#include <string.h>
+
+#include "port.h"
+
+enum { WIDTH_AT = 8 }; /* in a stream's header */
+
+struct stopwatch {
+    uint64_t last, ticks[STAGES];
+};
+
+static void lap(struct stopwatch *watch, enum stage stage) {
+    uint64_t now = port_clock();
+    watch->ticks[stage] += now - watch->last;
+    watch->last = now;
+}
+
+/* After any failure the image is given up; the frames that left before it stay good. */
+static struct answer abandon(struct imager *imager, enum cause cause, int64_t detail) {
+    imager->open = false;
+    return refusal(cause, detail);
+}
+
+/* 0, or what was found damaged since the last request. An arena holds pointers, so it must not be used after that. */
+static enum cause scrub(const struct imager *imager) {
+    if (!imager->scrub) return 0;
+    if (!region_seal_holds(&imager->tables)) return DAMAGED_TABLES;
+    return region_seal_holds(&imager->arena) && region_seal_holds(&imager->link) ? 0 : DAMAGED_ARENA;
+}
+
+static bool guards_hold(const struct imager *imager) {
+    return region_guard_holds(&imager->arena) && region_guard_holds(&imager->link) &&
+           region_guard_holds(&imager->stream) && region_guard_holds(&imager->frames);
+}
+
+/* Frames what the encoder has just written, or with `last` ends the transmission. */
+static struct answer send_down(struct imager *imager, struct stopwatch *watch, int32_t size, bool last) {
+    const struct region *link = &imager->link, *frames = &imager->frames;
+    lap(watch, STAGE_CODING);
+    if (size < 0) return abandon(imager, size == ONBOARD_ERROR_TABLES ? DAMAGED_TABLES : LIBRARY, size);
+    int32_t framed = last ? onboard_link_finish(link->start, frames->start, frames->size)
+                          : onboard_link_send(link->start, imager->offset, imager->stream.start, size, frames->start,
+                                              frames->size);
+    lap(watch, STAGE_LINK);
+    if (framed < 0) return abandon(imager, LIBRARY, framed);
+    if (!guards_hold(imager)) return abandon(imager, DAMAGED_ARENA, 0);
+    if (imager->scrub) {
+        region_seal(&imager->arena);
+        region_seal(&imager->link);
+    }
+    lap(watch, STAGE_CHECKS);
+    imager->offset += size;
+    imager->open = !last;
+    struct answer answer = {OUTPUT, {.output = {imager->rows, size, {0}}}, sizeof(struct output), frames->start, framed};
+    memcpy(answer.fixed.output.ticks, watch->ticks, sizeof watch->ticks);
+    return answer;
+}
+
+struct answer imager_load(struct imager *imager, const uint8_t *hash, const uint8_t *tables, size_t size) {
+    *imager = (struct imager){.pool = {imager->pool.start, imager->pool.size, 0}};
+    memcpy(imager->model.hash, hash, ONBOARD_HASH_BYTES);
+    memmove(imager->pool.start, tables, size);
+    imager->tables = pool_take(&imager->pool, size);
+    imager->model.data = imager->tables.start;
+    imager->model.bytes = size;
+    region_seal(&imager->tables);
+    return onboard_check_tables(&imager->model) ? refusal(DAMAGED_TABLES, 0) : (struct answer){.kind = DONE};
+}
+
+/* The largest request that brings rows: a strip with its mask. */
+static uint64_t strip_request_bytes(const struct imager *imager) {
+    return sizeof(struct rows) + (uint64_t)imager->sizes.strip_rows * (imager->sizes.row_bytes + imager->width);
+}
+
+/* Cuts every region but the tables anew, and opens the link. The request being served lies in the pool too. */
+static struct answer lay_out(struct imager *imager, const onboard_link_settings *link) {
+    struct pool *pool = &imager->pool;
+    const onboard_sizes *sizes = &imager->sizes;
+    uint64_t request = sizeof(struct start) + link->longest_header;
+    int32_t link_bytes = onboard_link_arena_bytes(link);
+    if (link_bytes < 0) return refusal(LIBRARY, link_bytes);
+    pool->used = imager->tables.start ? region_footprint(imager->tables.size) : 0;
+    uint64_t needed = pool->used + region_footprint(link_bytes) + region_footprint(request);
+    if (needed > pool->size) return refusal(NO_MEMORY, needed);
+    imager->link = pool_take(pool, link_bytes);
+    onboard_link_init(imager->link.start, link_bytes, link);
+    int32_t frame_bytes = onboard_link_output_bytes(imager->link.start, (size_t)sizes->output_bytes + request);
+    if (frame_bytes < 0) return refusal(LIBRARY, frame_bytes);
+    if (request < strip_request_bytes(imager)) request = strip_request_bytes(imager);
+    needed = pool->used + region_footprint(sizes->arena_bytes) + region_footprint(sizes->output_bytes) +
+             region_footprint(frame_bytes) + region_footprint(request);
+    if (needed > pool->size) return refusal(NO_MEMORY, needed);
+    imager->arena = pool_take(pool, sizes->arena_bytes);
+    imager->stream = pool_take(pool, sizes->output_bytes);
+    imager->frames = pool_take(pool, frame_bytes);
+    region_paint(&imager->arena);
+    return (struct answer){.kind = DONE};
+}
+
+struct answer imager_start(struct imager *imager, const struct start *order, const uint8_t *header, size_t size) {
+    onboard_settings settings = {.header = header, .header_bytes = size};
+    onboard_link_settings link = {order->interleave, order->reed_solomon, order->randomizer, order->spacecraft,
+                                  order->virtual_channel, order->apid, size};
+    imager->open = false;
+    imager->arena = (struct region){0};
+    int32_t result = onboard_encoder_sizes(&settings, &imager->sizes);
+    if (result < 0) return refusal(LIBRARY, result);
+    memcpy(&imager->width, header + WIDTH_AT, sizeof imager->width);
+    struct answer answer = lay_out(imager, &link);
+    if (answer.kind == REFUSAL) return answer;
+    imager->offset = imager->rows = imager->limit = 0;
+    imager->scrub = order->scrub;
+    struct stopwatch watch = {.last = port_clock()};
+    result = onboard_init(imager->arena.start, imager->arena.size, &settings, imager->model.data ? &imager->model : NULL,
+                          imager->stream.start, imager->stream.size);
+    if (result > 0) onboard_link_begin(imager->link.start, order->image, imager->stream.start, result);
+    return send_down(imager, &watch, result, false);
+}
+
+static int32_t push(struct imager *imager, const uint8_t *samples, const uint8_t *mask, size_t first, uint32_t count) {
+    return onboard_push(imager->arena.start, samples + first * imager->sizes.row_bytes,
+                        mask ? mask + first * imager->width : NULL, count, imager->stream.start, imager->stream.size);
+}
+
+/* The row that completes a strip goes in by itself, so that taking rows and coding them are timed apart. */
+struct answer imager_push(struct imager *imager, const struct rows *order, const uint8_t *samples, size_t size) {
+    if (!imager->open) return refusal(NO_IMAGE, 0);
+    uint32_t count = order->count, room = imager->sizes.strip_rows - imager->rows % imager->sizes.strip_rows;
+    uint64_t sample_bytes = (uint64_t)count * imager->sizes.row_bytes;
+    if (count == 0 || count > room || size != sample_bytes + (order->masked ? count * imager->width : 0))
+        return refusal(BAD_REQUEST, 0);
+    const uint8_t *mask = order->masked ? samples + sample_bytes : NULL;
+    struct stopwatch watch = {.last = port_clock()};
+    enum cause damage = scrub(imager);
+    if (damage) return abandon(imager, damage, 0);
+    lap(&watch, STAGE_CHECKS);
+    int32_t result = order->limit == imager->limit ? 0 : onboard_limit(imager->arena.start, order->limit);
+    uint32_t plain = count - (count == room);
+    if (result == 0 && plain > 0) result = push(imager, samples, mask, 0, plain);
+    lap(&watch, STAGE_INTAKE);
+    if (result == 0 && plain < count) result = push(imager, samples, mask, plain, 1);
+    imager->limit = order->limit;
+    imager->rows += count;
+    return send_down(imager, &watch, result, false);
+}
+
+struct answer imager_finish(struct imager *imager) {
+    if (!imager->open) return refusal(NO_IMAGE, 0);
+    struct stopwatch watch = {.last = port_clock()};
+    enum cause damage = scrub(imager);
+    if (damage) return abandon(imager, damage, 0);
+    lap(&watch, STAGE_CHECKS);
+    int32_t size = onboard_finish(imager->arena.start, imager->stream.start, imager->stream.size);
+    return send_down(imager, &watch, size, size == 0);
+}
+
+struct answer imager_measure(const struct imager *imager) {
+    if (!imager->arena.start) return refusal(NO_IMAGE, 0);
+    uint64_t all = imager->pool.used + region_footprint(strip_request_bytes(imager));
+    struct usage usage = {imager->arena.size, region_written(&imager->arena),
+                          all - imager->arena.size - imager->tables.size, imager->tables.size, port_stack_bytes()};
+    return (struct answer){.kind = USAGE, .fixed.usage = usage, .fixed_bytes = sizeof usage};
+}

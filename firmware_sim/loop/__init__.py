@@ -1,0 +1,1 @@
+"""A camera, a board, a radio and the ground, joined on simulated time."""

@@ -1,0 +1,168 @@
+"""From a profile's file to a checked profile and its scenario. Every complaint names the key."""
+
+import codecs
+import difflib
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import ValidationError
+
+from export.library import target_named
+from firmware_sim.boards.protocol import Fault
+from firmware_sim.link.channel import Channel
+from firmware_sim.link.coding import Coding
+from firmware_sim.link.transmit import Link
+from firmware_sim.loop.camera import Camera, demo_scene, read_scene
+from firmware_sim.loop.radio import Contacts, Radio, Transmitter
+from firmware_sim.loop.records import Injection, Scenario
+from firmware_sim.qualification.profile import VERSION, CameraSection, LinkSection, Profile
+from onboard.errors import InputError, OnboardError, OptionError
+
+SHIPPED = {path.stem: path for path in sorted((Path(__file__).parent / "profiles").glob("*.toml"))}
+DEFAULT = "quick"
+
+_LONGEST_FILE = 1 << 20
+_MARKS = {  # UTF-32's first, since one of them begins like UTF-16's
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_SET_ELSEWHERE = {
+    "bit_depth": "give it under [camera]",
+    "memory": "give it under [requirements]",
+    "threads": "the firmware uses one; leave it out",
+    "mask": "the simulated camera gives none; leave it out",
+}
+
+
+@dataclass(frozen=True)
+class Study:
+    path: Path
+    profile: Profile
+    scenario: Scenario
+
+    @property
+    def name(self) -> str:
+        return self.profile.name or self.path.stem
+
+
+def read_study(name: str | Path = DEFAULT) -> Study:
+    """A profile's file, or the name of one that ships. Paths in it count from its folder."""
+    path = Path(name) if Path(name).is_file() else SHIPPED.get(str(name), Path(name))
+    if not path.exists() or path.is_dir():
+        raise InputError(f"there is no profile {name}; give a TOML file, or one of {', '.join(SHIPPED)}")
+    document = _document(path)
+    if (version := document.get("version", VERSION)) != VERSION:
+        raise InputError(f"{path}: version is {version!r}, and this Onboard reads version {VERSION}; upgrade Onboard")
+    try:
+        profile = Profile.model_validate(document)
+    except ValidationError as error:
+        faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")  # a slip hides a key
+        raise OptionError(f"{path}: {_complaint(faults[0])}") from None
+    return Study(path, profile, _scenario(path, profile))
+
+
+def _document(path: Path) -> dict[str, Any]:
+    with path.open("rb") as file:
+        data = file.read(_LONGEST_FILE + 1)
+    if len(data) > _LONGEST_FILE:
+        raise InputError(f"{path} is too long for a profile; give a TOML file")
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode("utf-8", "replace")  # a code page: harmless in comments, and ambiguous anywhere else
+    try:
+        document = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a"))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = "write a Windows path in 'single quotes'" if "\\" in text else "correct it, and save it as UTF-8"
+        raise InputError(f"{path} is not TOML ({error}); {hint}") from None
+    if "\ufffd" in str(document):
+        raise InputError(f"{path} has letters of an unknown code page in a value; save it as UTF-8")
+    return document
+
+
+def _complaint(fault: Mapping[str, Any]) -> str:
+    place, value = fault["loc"], fault["input"]
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(".")
+    if fault["type"] == "missing":
+        return f"{key} is missing; add it"
+    if fault["type"] == "extra_forbidden":
+        known = list(_section(place[0]).model_fields if len(place) > 1 else Profile.model_fields)
+        similar = difflib.get_close_matches(place[-1].lower(), known, 1)
+        return f"there is no key {key}; " + (f"did you mean {similar[0]}?" if similar else f"use {', '.join(known)}")
+    if fault["type"] == "value_error":
+        return f"{key}: {fault['ctx']['error']}"
+    wanted = {"model_type": "it should be a table, in [brackets]", "string_pattern_mismatch": "write it as HOST:PORT"}
+    return f"{key} is {value!r}; {wanted.get(fault['type'], fault['msg'].replace('Input', 'it').lower())}"
+
+
+def _section(name: str) -> Any:
+    annotation = Profile.model_fields[name].annotation
+    return next(iter(get_args(annotation)), annotation)
+
+
+@contextmanager
+def _under(path: Path, key: str) -> Iterator[None]:
+    try:
+        yield
+    except OnboardError as error:
+        raise type(error)(f"{path}: {key}: {error}") from None
+
+
+def _scenario(path: Path, profile: Profile) -> Scenario:
+    with _under(path, "camera.scene"):
+        camera = _camera(profile.camera, path.parent)
+    with _under(path, "link"):
+        radio, link = _link(profile.link)
+    firmware, options = profile.firmware, dict(profile.codec.model_extra or {})
+    for key in sorted(options.keys() & _SET_ELSEWHERE):
+        raise OptionError(f"{path}: there is no key codec.{key}; {_SET_ELSEWHERE[key]}")
+    if "model" in options:
+        options["model"] = _beside(path.parent, str(options["model"]))
+    faults = tuple(Injection(Fault[fault.kind.upper()], fault.row, fault.bit) for fault in profile.fault)
+    scenario = Scenario(
+        *(camera, profile.camera.rows, radio, profile.codec.name, options, link),
+        *(firmware.queue_strips, firmware.follow_radio, firmware.scrub, firmware.watchdog, firmware.restart, faults),
+    )
+    with _under(path, "codec"):
+        tables = scenario.plan(0).tables
+    for number, fault in enumerate(faults, 1):
+        if fault.row >= scenario.rows:
+            raise OptionError(f"{path}: fault[{number}].row is {fault.row}; give one below {scenario.rows}")
+        if fault.fault == Fault.TABLES and not tables:
+            raise OptionError(f"{path}: fault[{number}].kind: {scenario.codec_name} has no tables; choose another kind")
+    for number, board in enumerate(profile.board, 1):
+        with _under(path, f"board[{number}].target"):
+            if board.target != "host":
+                target_named(board.target)
+    return scenario
+
+
+def _beside(folder: Path, name: str) -> Path:
+    return folder / Path(name.replace("\\", "/")).expanduser()
+
+
+def _camera(section: CameraSection, folder: Path) -> Camera:
+    if section.scene is None:
+        scene, origin = demo_scene(section.bands, section.bit_depth), "the packaged Sentinel-2 scene"
+        origin += "" if section.bands in (1, 2, 4) else ", with interpolated bands"
+    else:
+        size = section.bands, section.bit_depth, section.width, section.rows
+        scene, origin = read_scene(_beside(folder, section.scene), *size), section.scene
+    origin += ", mirrored" * (scene.shape[0] < section.rows or scene.shape[1] < section.width)
+    return Camera(scene, section.width, section.bit_depth, section.line_rate, section.lines, origin)
+
+
+def _link(section: LinkSection) -> tuple[Radio, Link]:
+    coding = Coding(section.reed_solomon, section.interleave, section.randomizer, section.convolutional)
+    channel = Channel(ber=section.ber, ebn0=section.ebn0, loss=section.loss, seed=section.seed)
+    contacts = Contacts(tuple((start, end) for start, end in section.contacts), section.period)
+    radio = Radio(section.bit_rate, section.buffer, contacts)
+    Transmitter(radio, coding).take(0, 1)  # refuses a buffer or contacts that are too small for a frame
+    return radio, Link(coding, channel)
