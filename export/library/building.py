@@ -9,7 +9,7 @@ from pathlib import Path
 from export.library import cache, elf, rules, sources
 from export.library.kernels import kernel_object, lowered
 from export.library.targets import Target, target_named
-from export.library.toolchain import require_zig, target_flags, zig
+from export.library.toolchain import program_flags, require_zig, target_flags, zig
 from onboard import models as shipped
 from onboard.codecs import CODECS, codec_named
 from onboard.codecs.codec import Codec
@@ -148,12 +148,12 @@ def link_program(
 ) -> Path:
     """A static executable of C files and a library, which `built.target.runner()` runs. List the headers too.
 
-    It is a Linux program with musl. Without `libc` it brings its own `_start` and gets only the compiler's runtime.
+    It is a Linux program with musl, which Zig compiles once for each target. Without `libc` that wait is saved: the
+    program brings its own `_start`, and gets only the compiler's runtime.
     """
     paths = [Path(file).resolve() for file in files]
     target = built.target
-    system = target_flags(target, libc) if libc else [*target_flags(target, True), "-nostdlib", "-ffreestanding"]
-    arguments = [*system, "-static", "-O2", "-g0", "-fno-sanitize=undefined", *flags]
+    arguments = [*program_flags(target, libc), "-O2", "-g0", "-fno-sanitize=undefined", *flags]
 
     def link(folder: Path) -> None:
         inputs = [path for path in paths if path.suffix != ".h"]

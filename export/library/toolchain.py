@@ -33,8 +33,12 @@ def zig(*arguments: object, folder: Path | None = None) -> None:
         raise failure
 
 
-def target_flags(target: Target, with_libc: bool = False) -> list[str]:
-    """With a C library, even a bare-metal target's program is a static Linux one, which qemu-user can run."""
+def target_flags(target: Target) -> list[str]:
+    return ["-target", target.zig_target, f"-mcpu={target.zig_cpu}"]
+
+
+def program_flags(target: Target, libc: bool) -> list[str]:
+    """With a C library, even a bare-metal target's program is a Linux one, which qemu-user can run."""
     architecture, _, abi = target.zig_target.split("-")
-    system = f"{architecture}-linux-musl{abi.removeprefix('gnu')}" if with_libc else target.zig_target
-    return ["-target", system, f"-mcpu={target.zig_cpu}"]
+    system = "linux-musl" + abi.removeprefix("gnu") if libc else "freestanding-" + (abi.removeprefix("gnu") or "none")
+    return ["-target", f"{architecture}-{system}", f"-mcpu={target.zig_cpu}", "-static"]
