@@ -9,7 +9,8 @@ loss without the filter is 3 dB or more.
 import numpy as np
 
 import onboard
-from benchmarks.block_scenes import BLOCK_CODECS, Image, folder_parser, psnr, read_scenes, second_band
+from benchmarks.block_scenes import BLOCK_CODECS, psnr, read_scenes, second_band
+from benchmarks.common import Image, folder_parser
 from onboard.stream.header import header_size
 from onboard.stream.layout import END_MARK_BYTES
 

@@ -18,7 +18,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import onboard
-from benchmarks.block_scenes import Image, folder_parser, psnr, read_scenes, second_band
+from benchmarks.block_scenes import psnr, read_scenes, second_band
+from benchmarks.common import Image, folder_parser
 from firmware_sim.link.channel import Channel, Noise
 from firmware_sim.link.coding import Coding, to_symbols
 from firmware_sim.link.placement import Placer

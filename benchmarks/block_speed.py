@@ -14,7 +14,8 @@ import imagecodecs
 import numpy as np
 
 import onboard
-from benchmarks.block_scenes import BLOCK_CODECS, Image, folder_parser, read_scenes, second_band
+from benchmarks.block_scenes import BLOCK_CODECS, read_scenes, second_band
+from benchmarks.common import Image, folder_parser
 from onboard import models
 from onboard.codecs import CODECS
 

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 import onboard
-from benchmarks.block_scenes import Image, folder_parser, psnr, read_scenes, second_band
+from benchmarks.block_scenes import psnr, read_scenes, second_band
+from benchmarks.common import Image, folder_parser
 from onboard import models, tables
 from onboard.codecs.klt.spec import Klt, MultiKlt
 

@@ -1,0 +1,57 @@
+"""The scenes and the measures that benchmarks share."""
+
+import argparse
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from onboard.rasters import open_raster
+
+Image = NDArray[Any]
+
+ROUNDS = 3
+
+
+def folder_parser(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("folder", type=Path, help="of TIFF scenes")
+    return parser
+
+
+def scenes_in(folder: Path) -> Iterator[tuple[str, Image]]:
+    """Thermal bands (`*_tir.tif`) were upsampled and flatter any codec, so they are left out."""
+    paths = [path for path in sorted(folder.glob("*.tif")) if not path.stem.endswith("_tir")]
+    if not paths:
+        raise SystemExit(f"{folder} holds no .tif scenes; name a folder that does")
+    for path in paths:
+        with open_raster(path) as raster:
+            yield path.stem, np.concatenate(list(raster.windows()))
+
+
+def rmse(image: Image, other: Image) -> float:
+    return float(np.sqrt(np.mean((image.astype(np.float64) - other.reshape(image.shape)) ** 2)))
+
+
+def activity(image: Image) -> float:
+    """The RMS difference of neighbours in a row, over √2."""
+    return rmse(image[:, 1:], image[:, :-1]) / 2**0.5
+
+
+def geometric_mean(values: ArrayLike) -> float:
+    return float(np.exp(np.log(values).mean()))
+
+
+def speed_ratio(ours: Callable[[], object], theirs: Callable[[], object]) -> float:
+    """Their least processor time over ours."""
+
+    def seconds(job: Callable[[], object]) -> float:
+        start = time.process_time()
+        job()
+        return time.process_time() - start
+
+    least = np.min([(seconds(ours), seconds(theirs)) for _ in range(ROUNDS)], axis=0)
+    return float(least[1] / least[0])

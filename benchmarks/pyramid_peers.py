@@ -1,0 +1,118 @@
+"""The pyramid codec beside JPEG 2000 (OpenJPEG) and HTJ2K (OpenJPH): bytes at equal error, and speed on one thread.
+
+    python -m benchmarks.pyramid_peers FOLDER [--only size|speed]
+
+Scenes of more than 16 bands are left out, and for speed those under a million samples. Needs the `bench` extra.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import onboard
+from benchmarks.common import Image, activity, folder_parser, geometric_mean, rmse, scenes_in, speed_ratio
+
+STEPS = np.array([0.4, 0.8, 1.6, 3.2])  # times the scene's activity
+PEER_AIMS = np.array([0.9, 1, 1, 1.1])  # times our errors, so that the peer's curve spans ours
+MAX_BANDS, MIN_TIMED_SAMPLES = 16, 10**6
+MIDDLE = 1 << 15
+
+Point = tuple[float, float]  # RMSE, bytes
+
+
+def jpeg2000(image: Image, error: float, colour_transform: bool = True) -> Any:
+    from imagecodecs import jpeg2k_encode
+
+    settings: Any = {
+        "codecformat": "j2k",
+        "reversible": False,
+        "planar": False,
+        "mct": colour_transform,
+        "numthreads": 1,
+    }
+    return jpeg2k_encode(image.squeeze(), level=20 * np.log10(np.iinfo(image.dtype).max / error), **settings)
+
+
+def plain_point(image: Image, error: float) -> Point:
+    from imagecodecs import jpeg2k_decode
+
+    file = jpeg2000(image, error)
+    return rmse(image, jpeg2k_decode(file)), len(file)
+
+
+def klt_point(image: Image, error: float) -> Point:
+    """JPEG 2000 of the principal components of the whole scene's detail; the matrix counts 2 bytes an entry."""
+    from imagecodecs import jpeg2k_decode
+
+    bands = image.shape[2]
+    if bands == 1:
+        return plain_point(image, error)
+    detail = np.diff(image.astype(np.float64), axis=1)
+    axes, centre = np.linalg.eigh(np.einsum("ijk,ijl->kl", detail, detail))[1], image.mean(axis=(0, 1))
+    components = (image - centre) @ axes
+    scale = min(30_000 / np.abs(components).max(), 16)
+    file = jpeg2000(np.rint(MIDDLE + scale * components).astype(np.uint16), scale * error, colour_transform=False)
+    decoded = centre + (jpeg2k_decode(file) - float(MIDDLE)) / scale @ axes.T
+    return rmse(image, np.rint(decoded).clip(0, np.iinfo(image.dtype).max)), len(file) + 2 * bands * bands
+
+
+def percent_more(ours: list[Point], theirs: list[Point]) -> float:
+    """Bjøntegaard's delta rate: the mean gap between the curves of log bytes, over the log errors that both reach."""
+    from scipy.interpolate import pchip_interpolate
+
+    first, second = (np.log(sorted(points)).T for points in (ours, theirs))
+    shared = np.linspace(max(first[0, 0], second[0, 0]), min(first[0, -1], second[0, -1]), 50)
+    return float(100 * np.expm1((pchip_interpolate(*first, shared) - pchip_interpolate(*second, shared)).mean()))
+
+
+def sizes(image: Image) -> dict[str, float]:
+    streams = [onboard.encode(image, step=step) for step in STEPS * activity(image)]
+    ours: list[Point] = [(rmse(image, onboard.decode(stream)), len(stream)) for stream in streams]
+    aims = PEER_AIMS * np.sqrt(np.maximum(np.array(ours)[:, 0] ** 2 - 1 / 12, 0.01))  # OpenJPEG aims before rounding
+    peers = {"% vs JPEG 2000": plain_point, "% vs KLT + JPEG 2000": klt_point}
+    return {name: percent_more(ours, [point(image, aim) for aim in aims]) for name, point in peers.items()}
+
+
+def speeds(image: Image) -> dict[str, float]:
+    from imagecodecs import htj2k_encode, jpeg2k_decode
+
+    if image.size < MIN_TIMED_SAMPLES:
+        return {}
+    step = STEPS[1] * activity(image)
+    stream = onboard.encode(image, step=step)
+    error = rmse(image, onboard.decode(stream))
+    file, quantiser = jpeg2000(image, error), 2 * error / np.iinfo(image.dtype).max
+
+    def encode() -> bytes:
+        return onboard.encode(image, step=step)
+
+    return {
+        "encode / OpenJPEG": speed_ratio(encode, lambda: jpeg2000(image, error)),
+        "encode / HTJ2K": speed_ratio(encode, lambda: htj2k_encode(image.squeeze(), level=quantiser, reversible=False)),
+        "decode / OpenJPEG": speed_ratio(lambda: onboard.decode(stream), lambda: jpeg2k_decode(file, numthreads=1)),
+    }
+
+
+MEASURES: dict[str, tuple[Callable[[Image], dict[str, float]], Callable[[list[float]], Any]]] = {
+    "size": (sizes, np.mean),
+    "speed": (speeds, geometric_mean),
+}
+
+
+def main() -> None:
+    parser = folder_parser(__doc__)
+    parser.add_argument("--only", choices=MEASURES)
+    arguments = parser.parse_args()
+    for measure, average in [MEASURES[arguments.only]] if arguments.only else MEASURES.values():
+        rows = []
+        for name, image in scenes_in(arguments.folder):
+            if image.shape[2] <= MAX_BANDS and (row := measure(image)):
+                rows.append(row)
+                print(f"{name:32}", *(f"{key} {value:7.2f} " for key, value in row.items()), flush=True)
+        means = {key: average([row[key] for row in rows]) for key in (rows[0] if rows else ())}
+        print(f"{f'mean of {len(rows)}':32}", *(f"{key} {value:7.2f} " for key, value in means.items()))
+
+
+if __name__ == "__main__":
+    main()
