@@ -33,12 +33,14 @@ def zig(*arguments: object, folder: Path | None = None) -> None:
         raise failure
 
 
-def target_flags(target: Target) -> list[str]:
-    return ["-target", target.zig_target, f"-mcpu={target.zig_cpu}"]
+def target_flags(target: Target, system: str | None = None) -> list[str]:
+    # Clang's driver does not see the features that Zig passes on, and would warn that a Cortex-R5 has no FPU.
+    quiet = ["-Wno-unsupported-abi"] * (not target.has_os)
+    return ["-target", system or target.zig_target, f"-mcpu={target.zig_cpu}", *quiet]
 
 
 def program_flags(target: Target, libc: bool) -> list[str]:
     """With a C library, even a bare-metal target's program is a Linux one, which qemu-user can run."""
     architecture, _, abi = target.zig_target.split("-")
     system = "linux-musl" + abi.removeprefix("gnu") if libc else "freestanding-" + (abi.removeprefix("gnu") or "none")
-    return ["-target", f"{architecture}-{system}", f"-mcpu={target.zig_cpu}", "-static"]
+    return [*target_flags(target, f"{architecture}-{system}"), "-static"]
