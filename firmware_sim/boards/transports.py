@@ -7,7 +7,7 @@ import subprocess
 import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 from onboard.errors import SetupError
 
@@ -40,7 +40,8 @@ class Transport(ABC):
         left = memoryview(data)
         while left:
             _wait(self._sink, select.POLLOUT, patience)
-            left = left[os.write(self._sink, left) :]
+            with suppress(BlockingIOError):
+                left = left[os.write(self._sink, left) :]
 
     def read(self, patience: float) -> bytes:
         _wait(self._source, select.POLLIN, patience)

@@ -53,9 +53,8 @@ class _Flight:
 
     def land(self) -> Log:
         self._supervised(self._end_take, self._scenario.rows)
-        log = self._log
-        log.buffer_peak_bytes = self._transmitter.peak_bytes
-        return log
+        self._log.buffer_peak_bytes = self._transmitter.peak_bytes
+        return self._log
 
     def _drop(self, first: int, count: int) -> None:
         self._supervised(self._end_take, first)
@@ -87,6 +86,7 @@ class _Flight:
         take.limits.append(limit)
         if self._faults and self._faults[0].row < first + count:
             injection = self._faults.popleft()
+            self._measure()  # a restart wipes the marks
             self._board.inject(injection.fault, injection.bit)
             self._log.injected += 1
         self._uncoded.append(camera.time_of(first))
@@ -105,9 +105,12 @@ class _Flight:
         if take := self._take:
             for output in self._board.finish():
                 self._record(take, output, 0, take.limits[-1])
-            usage = self._board.usage()
-            self._log.usage = Usage(*map(max, usage, self._log.usage or usage))
+            self._measure()
             self._take = None
+
+    def _measure(self) -> None:
+        usage = self._board.usage()
+        self._log.usage = Usage(*map(max, usage, self._log.usage or usage))
 
     def _record(self, take: Take, output: Output, rows: int, limit: int) -> None:
         seconds = self._timing(sum(output.ticks))

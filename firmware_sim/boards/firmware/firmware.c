@@ -4,6 +4,9 @@
 #include "imager.h"
 #include "port.h"
 
+/* Until the host names its own. It frees a board that wakes to the first half of a request. */
+enum { FIRST_WATCHDOG_MS = 1000 };
+
 struct firmware {
     const struct board *board;
     struct imager imager;
@@ -59,7 +62,7 @@ static struct answer serve(struct firmware *firmware, enum kind kind, const uint
 
 void firmware_run(const struct board *board) {
     const struct imager fresh = {.pool = {board->pool, board->pool_bytes, 0}};
-    struct firmware firmware = {.board = board, .imager = fresh};
+    struct firmware firmware = {.board = board, .imager = fresh, .watchdog_ms = FIRST_WATCHDOG_MS};
     struct answer answer = {0};
     int32_t answered = -1; /* the sequence number of the request that `answer` is for */
     for (;;) {
