@@ -1,13 +1,12 @@
 """Builds the example firmware, and runs it on this machine or under qemu."""
 
-import re
 import subprocess
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from export.library import Built, Target, cache, link_program
+from export.library import Built, cache, link_program
 from export.library.toolchain import zig
 from firmware_sim.boards.transports import Pipe
 from onboard.output import StrPath
@@ -15,7 +14,7 @@ from onboard.output import StrPath
 SOURCES = Path(__file__).parent / "firmware"
 _COUNTER = Path(__file__).parent / "counter.c"
 _COUNT_BYTES = 8
-_FIRST_QEMU_OF_API_2 = 9
+_PLUGIN_APIS = (1, 2)  # a qemu takes only a range of versions; the counter's calls are the same in these
 
 
 def firmware(built: Built, out: StrPath | None = None) -> Path:
@@ -27,31 +26,27 @@ def firmware(built: Built, out: StrPath | None = None) -> Path:
 def example_board(built: Built) -> Iterator[Pipe]:
     """Under qemu the board's clock counts instructions, or is absent if qemu takes no plugins; it is never the time."""
     program, runner = str(firmware(built)), built.target.runner()
-    counter = _counter(built.target) if runner else None
-    if not counter:
-        yield Pipe([*runner, program, *["--no-clock"] * bool(runner)])
+    if not runner:
+        yield Pipe([program])
         return
     with tempfile.TemporaryDirectory(prefix="onboard-") as folder:
         clock = Path(folder, "instructions")
         clock.write_bytes(bytes(_COUNT_BYTES))
-        plugin = f"file={_escaped(counter)},clock={_escaped(clock)}"
-        yield Pipe([*runner, "-plugin", plugin, program, "--instructions", str(clock)])
+        plugins = (f"file={_escaped(_counter(api))},clock={_escaped(clock)}" for api in _PLUGIN_APIS)
+        counting = ([*runner, "-plugin", plugin, program, "--instructions", str(clock)] for plugin in plugins)
+        yield Pipe(next(filter(_starts, counting), [*runner, program, "--no-clock"]))
 
 
 def _escaped(path: Path) -> str:
     return str(path).replace(",", ",,")
 
 
-def _counter(target: Target) -> Path | None:
+def _starts(command: list[str]) -> bool:
+    return not subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False).returncode
+
+
+def _counter(api: int) -> Path:
     """The plugin, built for the machine that qemu runs on."""
-    usage, version = (
-        subprocess.run([target.emulator[0], flag], capture_output=True, text=True, check=False).stdout
-        for flag in ("-h", "-version")
-    )
-    release = re.search(r"version (\d+)", version)
-    if "-plugin" not in usage or not release:
-        return None
-    api = 2 if int(release[1]) >= _FIRST_QEMU_OF_API_2 else 1
     flags = "-shared", "-fPIC", "-O2", "-fno-sanitize=undefined", f"-DAPI_VERSION={api}"
     folder = cache.cached(
         "counter", cache.digest(_COUNTER, flags), lambda to: zig("cc", *flags, _COUNTER, "-o", to / "counter.so")

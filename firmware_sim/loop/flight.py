@@ -77,11 +77,10 @@ class _Flight:
             self._board.restart()
 
     def _code(self, first: int, count: int) -> None:
-        scenario, camera = self._scenario, self._scenario.camera
+        camera = self._scenario.camera
         take = self._take or self._begin_take(first, count)
         self._now = max(self._now, camera.time_of(first + count - 1))
-        follows = scenario.follow and scenario.codec.can_limit
-        limit = self._transmitter.allowance(self._now, scenario.strip_seconds) if follows else 0
+        limit = self._limit()
         take.rows = first + count - take.first_row
         take.limits.append(limit)
         if self._faults and self._faults[0].row < first + count:
@@ -91,6 +90,13 @@ class _Flight:
             self._log.injected += 1
         self._uncoded.append(camera.time_of(first))
         self._record(take, self._board.push(camera.rows(first, count), limit), count, limit)
+
+    def _limit(self) -> int:
+        scenario = self._scenario
+        if not (scenario.follow_radio and scenario.codec.can_limit):
+            return 0
+        allowance = self._transmitter.allowance(self._now, scenario.strip_seconds)
+        return allowance and max(allowance, scenario.least_strip_bytes)
 
     def _begin_take(self, first: int, count: int) -> Take:
         scenario = self._scenario

@@ -1,5 +1,6 @@
 """What goes into a simulated flight, and what is recorded of it."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,6 +13,8 @@ from firmware_sim.loop.radio import Radio
 from onboard.codecs import codec_named
 from onboard.codecs.codec import Codec
 from onboard.planning import Geometry, Plan, given_options, make_plan
+
+_BAND_OVERHEAD_BYTES = 32  # for framing and side information, which a narrow strip could not otherwise pay
 
 
 class Injection(NamedTuple):
@@ -30,12 +33,13 @@ class Scenario:
     codec_name: str = "pyramid"
     options: dict[str, Any] = field(default_factory=dict)  # the codec's
     link: Link = field(default_factory=Link)  # its pacing is not used
+    faults: tuple[Injection, ...] = ()
     queue_strips: int = 4  # the board's input queue, with the strip that is being coded
-    follow: bool = True  # let the rate follow the radio, if the codec can
+    follow_radio: bool = True  # with the rate, if the codec can
+    max_ratio: float = 64.0  # and no further than this: an overrun is reported, and a blank strip would not be
     scrub: bool = True
     watchdog: float = 0.5  # seconds until silence counts as a fault
     restart: float = 0.5  # seconds from a finding until the board takes rows again
-    faults: tuple[Injection, ...] = ()
 
     @cached_property
     def codec(self) -> Codec:
@@ -44,6 +48,13 @@ class Scenario:
     @property
     def strip_seconds(self) -> float:
         return self.codec.strip_rows / self.camera.line_rate
+
+    @property
+    def least_strip_bytes(self) -> int:
+        """The lowest limit that following the radio may set."""
+        camera = self.camera
+        raw = self.codec.strip_rows * camera.width * camera.bands * camera.bit_depth / 8
+        return math.ceil(raw / self.max_ratio) + _BAND_OVERHEAD_BYTES * camera.bands
 
     @property
     def encoder_options(self) -> dict[str, Any]:

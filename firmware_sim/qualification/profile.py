@@ -111,6 +111,7 @@ class BoardSection(Section):
 class FirmwareSection(Section):
     queue_strips: Annotated[int, Field(ge=2)] = 4
     follow_radio: bool = True
+    max_ratio: Annotated[float, Field(ge=1, le=256)] = 64.0
     scrub: bool = True
     watchdog: NotNegative = 0.5
     restart: NotNegative = 0.5

@@ -57,7 +57,7 @@ def read_study(name: str | Path = DEFAULT) -> Study:
     if not path.exists() or path.is_dir():
         raise InputError(f"there is no profile {name}; give a TOML file, or one of {', '.join(SHIPPED)}")
     document = _document(path)
-    if (version := document.get("version", VERSION)) != VERSION:
+    if isinstance(version := document.get("version"), int) and version != VERSION:
         raise InputError(f"{path}: version is {version!r}, and this Onboard reads version {VERSION}; upgrade Onboard")
     try:
         profile = Profile.model_validate(document)
@@ -80,7 +80,8 @@ def _document(path: Path) -> dict[str, Any]:
     try:
         document = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a"))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        hint = "write a Windows path in 'single quotes'" if "\\" in text else "correct it, and save it as UTF-8"
+        escapes = "\\" in text and "\ufffd" not in text
+        hint = "write a Windows path in 'single quotes'" if escapes else "correct it, and save it as UTF-8"
         raise InputError(f"{path} is not TOML ({error}); {hint}") from None
     if "\ufffd" in str(document):
         raise InputError(f"{path} has letters of an unknown code page in a value; save it as UTF-8")
@@ -120,28 +121,31 @@ def _scenario(path: Path, profile: Profile) -> Scenario:
         camera = _camera(profile.camera, path.parent)
     with _under(path, "link"):
         radio, link = _link(profile.link)
-    firmware, options = profile.firmware, dict(profile.codec.model_extra or {})
+    options = dict(profile.codec.model_extra or {})
     for key in sorted(options.keys() & _SET_ELSEWHERE):
         raise OptionError(f"{path}: there is no key codec.{key}; {_SET_ELSEWHERE[key]}")
     if "model" in options:
         options["model"] = _beside(path.parent, str(options["model"]))
     faults = tuple(Injection(Fault[fault.kind.upper()], fault.row, fault.bit) for fault in profile.fault)
     scenario = Scenario(
-        *(camera, profile.camera.rows, radio, profile.codec.name, options, link),
-        *(firmware.queue_strips, firmware.follow_radio, firmware.scrub, firmware.watchdog, firmware.restart, faults),
+        camera, profile.camera.rows, radio, profile.codec.name, options, link, faults, **profile.firmware.model_dump()
     )
     with _under(path, "codec"):
         tables = scenario.plan(0).tables
-    for number, fault in enumerate(faults, 1):
-        if fault.row >= scenario.rows:
-            raise OptionError(f"{path}: fault[{number}].row is {fault.row}; give one below {scenario.rows}")
-        if fault.fault == Fault.TABLES and not tables:
-            raise OptionError(f"{path}: fault[{number}].kind: {scenario.codec_name} has no tables; choose another kind")
+    _check_faults(path, scenario, bool(tables))
     for number, board in enumerate(profile.board, 1):
         with _under(path, f"board[{number}].target"):
             if board.target != "host":
                 target_named(board.target)
     return scenario
+
+
+def _check_faults(path: Path, scenario: Scenario, has_tables: bool) -> None:
+    for number, fault in enumerate(scenario.faults, 1):
+        if fault.row >= scenario.rows:
+            raise OptionError(f"{path}: fault[{number}].row is {fault.row}; give one below {scenario.rows}")
+        if fault.fault == Fault.TABLES and not has_tables:
+            raise OptionError(f"{path}: fault[{number}].kind: {scenario.codec_name} has no tables; choose another kind")
 
 
 def _beside(folder: Path, name: str) -> Path:

@@ -7,6 +7,7 @@ from typing import Any
 from firmware_sim import wording
 from firmware_sim.boards.protocol import Clock
 from firmware_sim.loop.records import Scenario
+from firmware_sim.qualification.requirements import Requirement
 from firmware_sim.qualification.trial import Trial
 from firmware_sim.qualification.verdict import BoardVerdict, Verdict, simulation
 from firmware_sim.report.templates import fill
@@ -31,16 +32,11 @@ def write_reports(verdict: Verdict, folder: Path) -> None:
 
 
 def print_summary(verdict: Verdict, folder: Path) -> None:
-    tables = [("link", verdict.link)]
-    tables += [(f"{board.trial.name}, on {board.trial.runs_on}", board.requirements) for board in verdict.boards]
+    tables = [("the radio", verdict.link)]
+    tables += [(f"{board.trial.name} ({board.trial.runs_on})", board.requirements) for board in verdict.boards]
     for heading, requirements in tables:
-        rows = {f"  {each.name}": (each.passed, *each.cells()) for each in requirements}
-        lines = {
-            f"{name:<24}": f"{'ok  ' if passed else 'FAIL'}  {measured:<26}{limit}"
-            for name, (passed, limit, measured, _) in rows.items()
-        }
-        print_fields({heading: ""})
-        print_fields(lines)
+        print_fields({"on": heading})
+        print_fields({f"  {each.name:<21}": _line(each) for each in requirements})
     estimates = {
         board.trial.name: board.trial.timebase.method for board in verdict.boards if board.trial.timebase.is_estimate
     }
@@ -48,10 +44,15 @@ def print_summary(verdict: Verdict, folder: Path) -> None:
     sys.stdout.flush()
 
 
+def _line(requirement: Requirement) -> str:
+    limit, measured, _ = requirement.cells()
+    return f"{'ok  ' if requirement.passed else 'FAIL'}  {measured:<26}{limit}"
+
+
 def _setup(scenario: Scenario) -> dict[str, dict[str, Any]]:
     camera, radio, link = scenario.camera, scenario.radio, scenario.link
     windows = ", ".join(f"{start:g} to {end:g} s" for start, end in radio.contacts.windows)
-    follows = "follows the radio" if scenario.follow and scenario.codec.can_limit else "does not follow the radio"
+    follows = "follows the radio" if scenario.follow_radio and scenario.codec.can_limit else "does not follow the radio"
     return {
         "Camera": {
             "rows": f"{camera.width:,} columns × {wording.counted(camera.bands, 'band')} of {camera.bit_depth} bits",

@@ -100,7 +100,7 @@ def board_requirements(limits: RequirementsSection, scenario: Scenario, trial: T
 def _memory(limits: RequirementsSection, trial: Trial) -> Iterator[Requirement]:
     usage = trial.log.usage
     total = usage and usage.arena + usage.buffers + usage.tables
-    method = "the firmware's pool: arena, tables, one strip in and out, its frames, the sender and guard bytes"
+    method = "the firmware's pool: arena, tables and one strip's buffers; not the input queue or transmit buffer"
     yield Requirement("memory", total, limits.memory, "bytes", method)
     method = "the last byte written in a painted arena and its guard bytes, against the size that the library asked for"
     yield Requirement(
@@ -128,7 +128,7 @@ def _speed(limits: RequirementsSection, scenario: Scenario, trial: Trial) -> Ite
     queued = (scenario.queue_strips - 1) * period
     yield timed("worst strip time", worst, queued, "s", "against the time that the input queue can bridge")
     wanted = scenario.camera.line_rate * limits.headroom
-    yield timed("throughput", throughput, wanted, "rows/s", f"against {limits.headroom:g} times the line rate")
+    yield timed("throughput", throughput, wanted, "rows/s", f"against the line rate × {limits.headroom:g}")
     if limits.latency is not None:
         latency = max(trial.log.latencies, default=None) if seconds else None
         yield timed(

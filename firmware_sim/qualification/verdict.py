@@ -69,7 +69,7 @@ class Verdict:
 
     @property
     def failures(self) -> list[str]:
-        owners = [("link", self.link), *((board.trial.name, board.requirements) for board in self.boards)]
+        owners = [("radio", self.link), *((board.trial.name, board.requirements) for board in self.boards)]
         return [f"{owner}: {each.shortfall()}" for owner, listed in owners for each in listed if not each.passed]
 
     def as_dict(self) -> dict[str, Any]:

@@ -62,6 +62,12 @@ def test_the_rate_follows_a_slow_radio_and_no_row_is_lost(flown):
     assert 1.3 < delivery.metrics.rmse / flown(EASY)[1].metrics.rmse < 6
 
 
+def test_a_radio_too_slow_to_follow_gives_overruns_and_no_blank_rows(flown):
+    _, delivery = flown(replace(EASY, radio=Radio(unhindered_bit_rate(EASY) / 100, 12_000)))
+    assert causes(delivery) == {"overrun"}
+    assert delivery.metrics.rmse < CAMERA.scene.std(axis=(0, 1)).mean() / 2  # closer than any flat fill
+
+
 def test_the_rate_returns_after_a_gap_in_contact(flown):
     radio = Radio(3 * unhindered_bit_rate(EASY), 40_000, Contacts(((0, 0.5), (2, 100)), 100))
     log, delivery = flown(replace(EASY, radio=radio))
@@ -71,7 +77,7 @@ def test_the_rate_returns_after_a_gap_in_contact(flown):
 
 
 @pytest.mark.parametrize(
-    "scenario", [LOSSLESS, replace(EASY, follow=False), replace(EASY, codec_name="btc", options={})], ids=range(3)
+    "scenario", [LOSSLESS, replace(EASY, follow_radio=False), replace(EASY, codec_name="btc", options={})], ids=range(3)
 )
 def test_a_codec_that_does_not_follow_reports_its_overruns(flown, scenario):
     log, delivery = flown(slowed(scenario, 0.4))
