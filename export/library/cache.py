@@ -7,11 +7,15 @@ import os
 import shutil
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 
 from onboard.native.cache import folders
+
+_KEY_DIGITS = 16
+_UNUSED_SECONDS = 7 * 24 * 3600
 
 
 @cache
@@ -30,7 +34,7 @@ def root() -> Path:
 def digest(*inputs: object) -> str:
     """A Path counts by its name and its content; anything else by its repr."""
     parts = [(item.name, item.read_bytes()) if isinstance(item, Path) else item for item in inputs]
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:_KEY_DIGITS]
 
 
 @contextlib.contextmanager
@@ -44,14 +48,25 @@ def turn_at(name: str) -> Iterator[None]:
         yield
 
 
+def _drop_unused(name: str) -> None:
+    for folder in root().glob(f"{name}-{'?' * _KEY_DIGITS}"):
+        if folder.stat().st_mtime < time.time() - _UNUSED_SECONDS:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
 def cached(name: str, key: str, make: Callable[[Path], object]) -> Path:
-    """The folder that `make` filled for this key, now or earlier. It appears whole or not at all."""
+    """The folder that `make` filled for this key, now or earlier. It appears whole or not at all.
+
+    Making one removes those of the same name that have not been asked for in a week.
+    """
     folder = root() / f"{name}-{key}"
     with turn_at(name):
         if not folder.is_dir():
+            _drop_unused(name)
             with tempfile.TemporaryDirectory(".part", dir=root()) as scratch:
                 staged = Path(scratch, "staged")
                 staged.mkdir()
                 make(staged)
                 staged.rename(folder)
+        os.utime(folder)
     return folder
