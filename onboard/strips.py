@@ -18,6 +18,8 @@ from onboard.gaps import MAX_HELD_STRIPS, Rendered
 from onboard.stream import Header, Segment
 from onboard.stream.layout import MAX_STRIPS, VERBATIM
 
+_REPAIR_BYTES = 8 << 20  # for the candidates of one block
+
 
 @dataclass(frozen=True)
 class _Arrival:
@@ -43,12 +45,10 @@ class Renderer:
         if size < 0:
             raise StreamError(f"the header's settings are impossible for {codec.name}; the stream is damaged")
         # The three buffers, the copies that wait for the filters or in a gap, and a strip's float64 temporaries.
-        self.memory_bytes = (
-            size
-            + len(tables)
-            + header.parsed_bytes
-            + int(np.prod(shape)) * (5 + 3 * (2 * codec.lag + MAX_HELD_STRIPS) + 24)
-        )
+        strip_bytes = int(np.prod(shape)) * (5 + 3 * (2 * codec.lag + MAX_HELD_STRIPS) + 24)
+        self.memory_bytes = size + len(tables) + header.parsed_bytes + strip_bytes
+        if repair:  # the filter has a decoder of its own
+            self.memory_bytes += size + len(tables) + _REPAIR_BYTES
         require_memory("decoding this stream", self.memory_bytes, max_bytes)
         self._buffers = arena, weights = native.aligned_buffer(size), native.aligned_buffer(len(tables))
         weights[:] = np.frombuffer(tables, np.uint8)

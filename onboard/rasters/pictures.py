@@ -16,6 +16,7 @@ from onboard.rasters.sink import Sink, check_room, checksum_of, gdal_sink, verif
 
 # By extension: GDAL's driver, and the band counts that the format holds.
 PICTURE_FORMATS = {".png": ("PNG", (1, 2, 3, 4)), ".pgm": ("PNM", (1,)), ".ppm": ("PNM", (3,))}
+_MAX_PNG_ROWS = 1_000_000  # libpng's limit
 _CHANNELS = {1: ["gray"], 2: ["gray", "alpha"], 3: ["red", "green", "blue"], 4: ["red", "green", "blue", "alpha"]}
 
 
@@ -34,6 +35,8 @@ def picture_sink(path: Path, layout: Layout) -> Iterator[Sink]:
     driver, band_counts = PICTURE_FORMATS[path.suffix.lower()]
     if layout.dtype not in (np.uint8, np.uint16) or layout.bands not in band_counts:
         raise InputError(f"{path.name} cannot hold {layout.bands} bands of {layout.dtype}; write a .tif instead")
+    if driver == "PNG" and layout.height > _MAX_PNG_ROWS:
+        raise InputError(f"{path.name} cannot hold {layout.height:,} rows; write a .tif instead")
     colors = _CHANNELS[layout.bands]
     if colors[-1] == "alpha" and "alpha" not in str(layout.metadata.get("colors")):
         warnings.warn(f"viewers will take band {layout.bands} of {path.name} for transparency", stacklevel=2)
