@@ -17,6 +17,7 @@ from tests.runtime.fuzz.mutations import mutate
 
 CEILING = 16 << 20
 FILE_BUFFERS = 24 << 20  # besides, for a file: the windows that write it and read it back, whatever its header says
+_MAX_TRACED_BANDS = 256  # rasterio makes bands² small objects in each call, and tracing those passes for a hang
 
 
 def warm_up(codecs):
@@ -66,6 +67,8 @@ def _in_pieces(data, random):
 
 
 def _to_file(data, random):
+    if onboard.info(data, max_bytes=CEILING).bands > _MAX_TRACED_BANDS:
+        tracemalloc.stop()
     with tempfile.TemporaryDirectory() as name:
         stream, out = Path(name) / "in.obc", Path(name) / f"out.{random.choice(('tif', 'tif', 'hdr', 'png', 'npy'))}"
         stream.write_bytes(data)
