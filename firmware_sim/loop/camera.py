@@ -66,7 +66,9 @@ def demo_scene(bands: int, bit_depth: int) -> NDArray[Any]:
     known, shift = scene.shape[2], max(int(scene.max()).bit_length() - bit_depth, 0)
     places = np.linspace(0, known - 1, bands) if bands > 1 else np.array([known // 2])
     weights = np.maximum(1 - np.abs(places - np.arange(known)[:, None]), 0).astype(np.float32)
-    levels = (scene >> shift).astype(np.float32) @ weights
-    if bands > known:
-        levels += np.random.default_rng(0).standard_normal(levels.shape, np.float32)
-    return np.clip(np.rint(levels), 0, (1 << bit_depth) - 1).astype(np.uint8 if bit_depth <= 8 else np.uint16)
+    fitted = np.empty((*scene.shape[:2], bands), np.uint8 if bit_depth <= 8 else np.uint16)
+    generator = np.random.default_rng(0)
+    for row, source in zip(fitted, scene >> shift, strict=True):
+        noise = generator.standard_normal(row.shape, np.float32) if bands > known else 0
+        row[:] = np.clip(np.rint(source @ weights + noise), 0, (1 << bit_depth) - 1)
+    return fitted

@@ -37,11 +37,11 @@ def _or_text(parse: Any) -> BeforeValidator:
 
 
 Size = Annotated[int, _or_text(parse_size), Field(gt=0)]
-BitRate = Annotated[float, _or_text(parse_rate), Field(gt=0)]
-Hertz = Annotated[float, _or_text(_parse_hertz), Field(gt=0)]
-Positive = Annotated[float, Field(gt=0)]
-NotNegative = Annotated[float, Field(ge=0)]
-Count = Annotated[int, Field(gt=0)]
+BitRate = Annotated[float, _or_text(parse_rate), Field(ge=1)]
+Hertz = Annotated[float, _or_text(_parse_hertz), Field(ge=1)]
+Positive = Annotated[float, Field(ge=1e-6, le=1e9)]  # within these bounds, simulated time stays finite
+NotNegative = Annotated[float, Field(ge=0, le=1e9)]
+Count = Annotated[int, Field(gt=0, le=10**9)]
 Listed = BeforeValidator(lambda value: [value] if isinstance(value, dict) else value)  # [board] as well as [[board]]
 
 

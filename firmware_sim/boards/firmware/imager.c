@@ -85,7 +85,7 @@ static struct answer lay_out(struct imager *imager, const onboard_link_settings 
     if (needed > pool->size) return refusal(NO_MEMORY, needed);
     imager->link = pool_take(pool, link_bytes);
     onboard_link_init(imager->link.start, link_bytes, link);
-    int32_t frame_bytes = onboard_link_output_bytes(imager->link.start, (size_t)sizes->output_bytes + request);
+    int32_t frame_bytes = onboard_link_output_bytes(imager->link.start, sizes->output_bytes);
     if (frame_bytes < 0) return refusal(LIBRARY, frame_bytes);
     if (request < strip_request_bytes(imager)) request = strip_request_bytes(imager);
     needed = pool->used + region_footprint(sizes->arena_bytes) + region_footprint(sizes->output_bytes) +
