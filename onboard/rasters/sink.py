@@ -19,7 +19,7 @@ from onboard.errors import InputError
 from onboard.rasters.flat import Storage
 from onboard.rasters.gdal import GDAL_ERRORS, open_dataset, open_gdal, reason
 from onboard.rasters.metadata import write_metadata
-from onboard.rasters.raster import Layout, can_hold
+from onboard.rasters.raster import WINDOW_BYTES, Layout, can_hold
 
 Sink = Callable[[int, np.ndarray], None]  # takes the top row's number and a window of (rows, width, bands)
 
@@ -44,17 +44,28 @@ def gdal_sink(path: Path, layout: Layout, driver: str, **creation: Any) -> Itera
     nodata = layout.nodata if layout.nodata is not None and can_hold(layout.dtype, layout.nodata) else None
     size = {"width": layout.width, "height": layout.height, "count": layout.bands}
     checksum = 0
+    held: dict[int, np.ndarray] = {}  # by top row; each of rasterio's writes takes time as the square of the bands
+
+    def flush() -> None:
+        if held:
+            rows = np.concatenate(list(held.values()))
+            dataset.write(rows.transpose(2, 0, 1), window=Window(0, min(held), layout.width, len(rows)))
+            held.clear()
 
     def write(top: int, window: np.ndarray) -> None:
         nonlocal checksum
         checksum = zlib.crc32(window.data, checksum)
-        dataset.write(window.transpose(2, 0, 1), window=Window(0, top, layout.width, len(window)))
+        if len(window):
+            held[top] = window.copy()
+            if (top + len(window) - next(iter(held))) * layout.row_bytes >= WINDOW_BYTES:
+                flush()
 
     with write_errors(), open_dataset(path, "w", driver=driver, dtype=layout.dtype, **size, **creation) as dataset:
         if nodata is not None:
             dataset.nodata = nodata
         write_metadata(dataset, layout.metadata)
         yield write
+        flush()
     verify(path, checksum)
 
 

@@ -6,7 +6,7 @@ one may spend, up to a fraction of its own allowance.
 
 from onboard.codecs.pyramid.distortion import ERROR_BITS, Errors
 from onboard.codecs.pyramid.modes import VALUE_BITS
-from onboard.codecs.pyramid.quantiser import code_of
+from onboard.codecs.pyramid.quantiser import OCTAVE, code_of
 from onboard.codecs.pyramid.search import Search, move_toward, settled
 from onboard.kernels.integer import bit_length, clamp, log2_fixed, scale_by, square_root
 from onboard.kernels.jit import inline_kernel, kernel
@@ -14,7 +14,9 @@ from onboard.kernels.structs import Struct
 
 SLOPE = 340
 FIRST_STEP, COARSEST_STEP = 4, 96  # times the target
-TRUSTED = 250  # Q8 of the target's square: pixel errors differ a little from latent ones
+TRUSTED = 252  # Q8 of the target's square: pixel errors differ a little from latent ones
+# The errors of latents lost in the dead zone add up in the pixels, so they count more as the step grows.
+DOUBT_PER_OCTAVE, MAX_DOUBT = 10, 18  # Q8
 FEW_SAMPLES = 6  # a strip of n samples aims lower by 6 / √n, since so few errors do not average out
 CEILING, AIM, FLOOR = 276, 260, 236  # Q8 of a strip's allowance, given the credit
 ROW_LEEWAY = 205  # Q8: one latent row may have 1.25 times the strip's mean error
@@ -25,6 +27,7 @@ HEADROOM = 250  # Q8 of the ceiling, where that is near
 class ErrorControl(Struct):
     shift: int
     square: int  # of the target, Q8
+    first_code: int
     credit: int
 
 
@@ -38,7 +41,7 @@ def start_error_control(control: ErrorControl, search: Search, rmse: int, fracti
     control.square = (target >> control.shift) * (target >> control.shift) * TRUSTED >> 8
     search.slope = SLOPE
     search.coarsest = max(code_of(COARSEST_STEP * target >> 4), search.finest)
-    search.code = max(code_of(FIRST_STEP * target >> 4), search.finest)
+    search.code = control.first_code = max(code_of(FIRST_STEP * target >> 4), search.finest)
 
 
 @inline_kernel
@@ -57,9 +60,13 @@ def _as_whole_strip(error: int, samples: int, strip_samples: int) -> int:
 @kernel
 def error_settled(control: ErrorControl, search: Search, passes: int, errors: Errors, upper: int, lower: int) -> bool:
     """Upper and lower count the samples that matter. A row's error spills into the next strip, so each is bounded."""
-    samples, error = upper + lower, errors.upper + errors.lower
+    samples = upper + lower
     if samples == 0:
         return True
+    doubt = clamp((search.code - control.first_code) * DOUBT_PER_OCTAVE // OCTAVE, 0, MAX_DOUBT)
+    errors.upper += errors.upper * doubt >> 8
+    errors.lower += errors.lower * doubt >> 8
+    error = errors.upper + errors.lower
     allowance, root = control.square * samples >> 8 - CELL_BITS, square_root(samples << 8)
     allowance -= allowance * ((FEW_SAMPLES << 12) // (root + (FEW_SAMPLES << 4))) >> 8
     aim, ceiling = _aim(control, allowance)
