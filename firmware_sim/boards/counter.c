@@ -15,7 +15,8 @@ struct block;
 
 size_t qemu_plugin_tb_n_insns(const struct block *block);
 void qemu_plugin_register_vcpu_tb_trans_cb(plugin_id id, void (*callback)(plugin_id, struct block *));
-void qemu_plugin_register_vcpu_tb_exec_cb(struct block *block, void (*callback)(unsigned, void *), int flags, void *data);
+void qemu_plugin_register_vcpu_tb_exec_cb(struct block *block, void (*callback)(unsigned, void *), int flags,
+                                          void *data);
 
 int qemu_plugin_version = API_VERSION;
 

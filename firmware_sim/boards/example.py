@@ -34,7 +34,8 @@ def example_board(built: Built) -> Iterator[Pipe]:
         clock.write_bytes(bytes(_COUNT_BYTES))
         plugins = (f"file={_escaped(_counter(api))},clock={_escaped(clock)}" for api in _PLUGIN_APIS)
         counting = ([*runner, "-plugin", plugin, program, "--instructions", str(clock)] for plugin in plugins)
-        yield Pipe(next(filter(_starts, counting), [*runner, program, "--no-clock"]))
+        command = next((each for each in counting if _starts(each)), [*runner, program, "--no-clock"])
+        yield Pipe(command)
 
 
 def _escaped(path: Path) -> str:

@@ -52,7 +52,8 @@ static struct answer send_down(struct imager *imager, struct stopwatch *watch, i
     lap(watch, STAGE_CHECKS);
     imager->offset += size;
     imager->open = !last;
-    struct answer answer = {OUTPUT, {.output = {imager->rows, size, {0}}}, sizeof(struct output), frames->start, framed};
+    struct answer answer = {OUTPUT, {.output = {imager->rows, size, {0}}}, sizeof(struct output),
+                            frames->start, framed};
     memcpy(answer.fixed.output.ticks, watch->ticks, sizeof watch->ticks);
     return answer;
 }
@@ -112,8 +113,9 @@ struct answer imager_start(struct imager *imager, const struct start *order, con
     imager->offset = imager->rows = imager->limit = 0;
     imager->scrub = order->scrub;
     struct stopwatch watch = {.last = port_clock()};
-    result = onboard_init(imager->arena.start, imager->arena.size, &settings, imager->model.data ? &imager->model : NULL,
-                          imager->stream.start, imager->stream.size);
+    const onboard_tables *tables = imager->model.data ? &imager->model : NULL;
+    result = onboard_init(imager->arena.start, imager->arena.size, &settings, tables, imager->stream.start,
+                          imager->stream.size);
     if (result > 0) onboard_link_begin(imager->link.start, order->image, imager->stream.start, result);
     return send_down(imager, &watch, result, false);
 }

@@ -18,7 +18,8 @@
 
 #include "port.h"
 
-#define USAGE "usage: firmware [--memory BYTES] [--listen IPV4:PORT | --serial DEVICE] [--instructions FILE | --no-clock]"
+#define USAGE \
+    "usage: firmware [--memory BYTES] [--listen IPV4:PORT | --serial DEVICE] [--instructions FILE | --no-clock]"
 
 enum { DEFAULT_POOL_BYTES = 256 << 20, PAINTED_STACK_BYTES = 256 << 10, STACK_PAINT = 0x5A, RESET = 1, HANG_UP };
 
