@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from benchmarks.adaline_peers import geometric_mean, scenes_in
+from benchmarks.common import geometric_mean, scenes_in
 from onboard import native
 from onboard.codecs.adaline.spec import SCANS, Adaline
 

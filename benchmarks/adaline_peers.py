@@ -2,53 +2,22 @@
 
     python -m benchmarks.adaline_peers FOLDER [--predictor NAME]
 
-Thermal bands (`*_tir.tif`) were upsampled and flatter any codec, so they are left out. Needs the `bench` extra.
+JPEG XL, at effort 7, takes the bands in threes. Needs the `bench` extra.
 """
 
-import argparse
-import time
-from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 import onboard
+from benchmarks.common import Image, folder_parser, geometric_mean, scenes_in, speed_ratio
 from onboard.codecs.adaline.spec import PREDICTORS
-from onboard.rasters import open_raster
 
-ROUNDS = 3
-COLUMNS = ("size", "size, error 2", "encode speed", "decode speed")
+COLUMNS = ("size", "size, error 2", "size / JPEG XL", "encode speed", "decode speed")
 
 
-def scenes_in(folder: Path) -> Iterator[tuple[str, NDArray[Any]]]:
-    paths = [path for path in sorted(folder.glob("*.tif")) if not path.stem.endswith("_tir")]
-    if not paths:
-        raise SystemExit(f"{folder} holds no .tif scenes; name a folder that does")
-    for path in paths:
-        with open_raster(path) as raster:
-            yield path.stem, np.concatenate(list(raster.windows()))
-
-
-def geometric_mean(values: ArrayLike) -> float:
-    return float(np.exp(np.log(values).mean()))
-
-
-def speed_ratio(ours: Callable[[], object], theirs: Callable[[], object]) -> float:
-    """Their least processor time over ours."""
-
-    def seconds(job: Callable[[], object]) -> float:
-        start = time.process_time()
-        job()
-        return time.process_time() - start
-
-    least = np.min([(seconds(ours), seconds(theirs)) for _ in range(ROUNDS)], axis=0)
-    return float(least[1] / least[0])
-
-
-def ratios(image: NDArray[Any], predictor: str) -> list[float]:
-    from imagecodecs import jpegls_decode, jpegls_encode
+def ratios(image: Image, predictor: str) -> list[float]:
+    from imagecodecs import jpegls_decode, jpegls_encode, jpegxl_encode
 
     planes = np.ascontiguousarray(image.transpose(2, 0, 1))
 
@@ -61,16 +30,17 @@ def ratios(image: NDArray[Any], predictor: str) -> list[float]:
     stream, files = ours(), theirs()
     if not np.array_equal(onboard.decode(stream), image):
         raise SystemExit("a lossless stream did not decode to its image")
+    triples = (np.ascontiguousarray(image[..., band : band + 3].squeeze()) for band in range(0, len(planes), 3))
     return [
         *(len(ours(max_error)) / sum(map(len, theirs(max_error))) for max_error in (0, 2)),
+        len(stream) / sum(len(jpegxl_encode(bands, lossless=True, effort=7, numthreads=1)) for bands in triples),
         speed_ratio(ours, theirs),
         speed_ratio(lambda: onboard.decode(stream), lambda: [jpegls_decode(file) for file in files]),
     ]
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("folder", type=Path)
+    parser = folder_parser(__doc__)
     parser.add_argument("--predictor", choices=PREDICTORS, default=PREDICTORS[0])
     arguments = parser.parse_args()
     print(" " * 32 + "".join(f"{name:>15}" for name in COLUMNS))
