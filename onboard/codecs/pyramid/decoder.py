@@ -86,12 +86,14 @@ def conceal(state: Decoder, tile: int) -> None:
 
 @kernel
 def read(state: Decoder, tile: int, worker: int, rows: int, payload: Bytes, verbatim: int) -> bool:
-    """An empty payload, which a tight cap on the size can force, repeats the means above it."""
+    """An empty payload, which a tight cap on the size can force, stands for latents that are all 0."""
+    left, cells = tile_cells(state.canvas.image, tile)
     if len(payload) == 0:
+        for band in range(state.canvas.image.bands):
+            clear(state.means[band][left : left + cells])
         conceal(state, tile)
         return True
     reader, inputs = state.workers[worker].reader, state.workers[worker].inputs
-    left, cells = tile_cells(state.canvas.image, tile)
     reader.group.left, reader.group.cells = left, cells
     if not read_payload(reader, state.lookup, payload):
         return False

@@ -4,7 +4,7 @@ import rasterio
 
 import onboard
 from tests.support.scenes import noise, rmse, scene, uniform_noise
-from tests.support.streams import segments_of, streamed
+from tests.support.streams import segments_of, streamed, without
 
 
 def worst_strip(image, decoded):
@@ -159,3 +159,13 @@ def test_a_limit_holds_each_strip_and_quality_returns_when_it_is_lifted(rate):
     assert all(600 < len(piece) <= 900 for piece in pieces[5:12]) and len(pieces[12]) == 16
     unlimited = onboard.decode(onboard.encode(image, **rate))
     assert rmse(image[240:], decoded[240:]) < 1.05 * rmse(image[240:], unlimited[240:])
+
+
+def test_empty_segments_do_not_depend_on_those_before_them():
+    image, encoder = scene(200, 40), onboard.Encoder(40, 3, np.uint8, step=4)
+    data = encoder.push(image[:64])
+    encoder.limit(1)
+    data += encoder.push(image[64:]) + encoder.finish()
+    assert [bool(segment.payload) for segment in segments_of(data)[:4]] == [True, True, False, False]
+    result = onboard.recover(without(data, segments_of(data)[1]))
+    assert result.valid[100:].all() and np.array_equal(result.image[result.valid], onboard.decode(data)[result.valid])
