@@ -18,7 +18,7 @@ from onboard.kernels.jit import Bytes, Int32s, Int64s, inline_kernel, kernel
 from onboard.kernels.structs import Struct, axes
 
 RING_ROWS = (LAG_STRIPS + 2) * LATENT_ROWS  # from the strip above the outgoing one to the newest
-MAX_CLEARANCE = 2  # cells; a block with 1 gets 4 times the step, and one with 2 gets 8 times
+MAX_SCALE = 3  # a masked block's step is doubled, and doubled again for each ring of masked cells around it
 
 
 class Coverage(Struct):
@@ -90,11 +90,11 @@ def _is_clear(weights: Bytes, strip: int, cell: int, margin: int) -> bool:
 
 @kernel
 def choose_scales(coverage: Coverage, strip: int, first: int, cells: int, scales: Int32s) -> None:
-    """The filters carry a block's error beyond it, so a block is coarse only if those around it are masked too."""
+    """The filters carry a block's error beyond it, so a block is the coarser the further it lies from any weight."""
     clear(scales)
     for block in range(ceil_div(cells, SCALE_CELLS)):
-        cell, clearance = block * SCALE_CELLS, 0
-        while clearance < MAX_CLEARANCE and _is_clear(coverage.weights, strip, first + cell, clearance + 1):
-            clearance += 1
+        cell, scale = block * SCALE_CELLS, 0
+        while scale < MAX_SCALE and _is_clear(coverage.weights, strip, first + cell, scale):
+            scale += 1
         for column in range(cell, cell + SCALE_CELLS):
-            poke(scales, column, clearance + 1 if clearance else 0)
+            poke(scales, column, scale)

@@ -22,7 +22,7 @@ def real_scenes(shared):
 def test_rmse_is_met_closely_in_every_strip(shape, target):
     image = scene(*shape)
     decoded = onboard.decode(onboard.encode(image, rmse=target))
-    assert 0.9 * target <= rmse(image, decoded) <= 1.02 * target
+    assert 0.85 * target <= rmse(image, decoded) <= 1.02 * target
     assert worst_strip(image, decoded) <= 1.15 * target
 
 

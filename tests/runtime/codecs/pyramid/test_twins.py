@@ -16,7 +16,7 @@ WEIGHTS = tables.unpack(models.for_encoding(CODECS["pyramid"], None), "the defau
 
 
 def masked_half(height, width):
-    return np.indices((height, width))[1] >= 56
+    return np.indices((height, width))[1] >= 62
 
 
 CASES = {
@@ -89,7 +89,7 @@ def test_the_cases_reach_what_they_are_named_for():
     assert first("dropped channels").kept.min() < 64
     assert np.abs(first("exact mixing and escapes").symbols).max() >= 1 << 14
     assert (first("interleaved").coders, first("one pixel").coders) == (4, 1)
-    assert set(first("mask").scales) == {0, 2, 3}
+    assert set(first("mask").scales) == {0, 1, 3}
 
 
 def test_the_band_transform_finds_the_principal_axes():
