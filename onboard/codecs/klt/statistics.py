@@ -35,7 +35,8 @@ def block_statistics(
     data: bytes | Iterable[bytes], *, model: models.Model = None, max_bytes: int = MAX_BYTES
 ) -> BlockStatistics:
     """The mean, energy and class of the blocks of a `klt` or `multi-klt` stream, which may be damaged."""
-    header, *pieces = Parser(fixed_sizes).read(as_chunks(data))
+    max_bytes = whole_number("max_bytes", max_bytes, 1)
+    header, *pieces = Parser(fixed_sizes, max_bytes).read(as_chunks(data))
     assert isinstance(header, Header)
     tally = Tally(header)
     if not isinstance(tally.codec, Klt):
@@ -43,7 +44,7 @@ def block_statistics(
     accepted = [piece for piece in pieces if not isinstance(piece, Header) and tally.accept(piece)]
     shape = tally.strips, -(-header.width // QUARTER_COLUMNS), header.bands
     size = max(shape[0], ROWS) * shape[1] * shape[2] * _BYTES_A_QUARTER
-    require_memory("describing this stream's blocks", size, whole_number("max_bytes", max_bytes, 1))
+    require_memory("describing this stream's blocks", size, max_bytes)
     ground = Ground(tally.codec.package, header, models.for_decoding(tally.codec, header, model))
     summaries, whole = _summaries(ground, tally, [piece for piece in accepted if isinstance(piece, Segment)], shape)
     sums, squares, classes, verdicts = summaries.transpose(3, 0, 2, 1)

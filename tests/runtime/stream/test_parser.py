@@ -60,6 +60,8 @@ def test_metadata_cannot_swell_past_the_ceiling():
     data = dataclasses.replace(HEADER, metadata={"tags": [{}] * 300_000}).to_bytes()
     with pytest.raises(onboard.LimitError, match="metadata"):
         onboard.recover(data, max_bytes=16 << 20)
+    with pytest.raises(onboard.LimitError, match="metadata"):
+        onboard.block_statistics(data, max_bytes=16 << 20)
 
 
 @pytest.mark.parametrize("sizes", [None, [40, 40]], ids=["any length", "fixed length"])
