@@ -8,13 +8,8 @@ import typer
 
 from export.library.targets import TARGETS
 from export.registry import PACKAGES, TABLES, Job
-from onboard.cli.console import format_size, print_fields, print_json, progress_bar
-
-AsJson = Annotated[bool, typer.Option("--json", help="Report as JSON.")]
-
-
-def _report(fields: dict[str, object], as_json: bool) -> None:
-    (print_json if as_json else print_fields)(fields)
+from onboard.cli.console import format_size, print_report, progress_bar
+from onboard.cli.options import AsJson
 
 
 class _PhaseBars(ExitStack):
@@ -45,7 +40,8 @@ def train(
         digest = pipeline.train(
             Job(codec, scenes, out, steps or pipeline.default_steps(codec), seed, threads, bars.show)
         )
-    _report({"codec": codec, "tables": str(out / TABLES), "model": digest.hex()}, as_json)
+    fields = {"codec": codec, "tables": str(out / TABLES), "model": digest.hex()}
+    print_report(fields, fields, as_json)
 
 
 def export_onnx(
@@ -57,7 +53,8 @@ def export_onnx(
     from export import pipeline
 
     pipeline.write_graphs(checkpoint, out)
-    _report({"graphs": str(out)}, as_json)
+    fields = {"graphs": str(out)}
+    print_report(fields, fields, as_json)
 
 
 def export_tables(
@@ -68,7 +65,8 @@ def export_tables(
     """Make fixed-point weight tables from ONNX graphs."""
     from export import pipeline
 
-    _report({"tables": str(out), "model": pipeline.write_tables(model, out).hex()}, as_json)
+    fields = {"tables": str(out), "model": pipeline.write_tables(model, out).hex()}
+    print_report(fields, fields, as_json)
 
 
 def export_library(
@@ -97,7 +95,7 @@ def export_library(
         fields |= {f"{name} tables": f"{path}, hash {built.models[name]}" for name, path in built.tables.items()}
         fields["code"] = ", ".join(f"{part} {format_size(size)}" for part, size in built.code_bytes.items())
         fields["link with"] = ", ".join(built.needs)
-    _report(fields, as_json)
+    print_report(fields, fields, as_json)
 
 
 def register(app: typer.Typer) -> None:

@@ -1,6 +1,5 @@
 """The commands of the link and the boards. Each imports what it needs when it runs, so that `--help` is instant."""
 
-import sys
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,9 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from firmware_sim.options import CodingOptions, LinkCodingOptions, NoiseOptions, RadioOptions
-from onboard.cli.console import ExitStatus, note, print_fields, print_json, progress_bar
+from onboard.cli.console import ExitStatus, note, print_json, print_report, progress_bar
 from onboard.cli.options import AsJson, CodecOptions, DecodeOptions, Images, InputOptions, Repair, with_option_groups
-from onboard.output import STANDARD_STREAM
 
 if TYPE_CHECKING:
     from firmware_sim.link.files import Delivered
@@ -85,7 +83,7 @@ def transmit(
     with progress_bar("Sending") as progress:
         sent = transmit_file(stream, out, link, only=selection, soft=soft, progress=progress)
     fields = {"image": sent.image, **wording.link_fields(link, sent), "written": out}
-    _show({"output": out, **asdict(sent)}, fields, as_json, out)
+    print_report({"output": out, **asdict(sent)}, fields, as_json, out)
 
 
 def receive(
@@ -115,7 +113,7 @@ def receive(
     fields = {"coding": "; ".join(dict.fromkeys(map(str, result.formats))), "frames": wording.frames(result.heard)}
     fields |= {f"image {each.image}": wording.delivery(each) for each in result.images}
     report = {"codings": [asdict(form.coding) | {"soft": form.soft} for form in result.formats], **asdict(result.heard)}
-    _show(report | {"images": [each.as_dict() for each in result.images]}, fields, as_json, out)
+    print_report(report | {"images": [each.as_dict() for each in result.images]}, fields, as_json, out)
     _exit_if_gaps(result.images)
 
 
@@ -164,7 +162,7 @@ def firmware(
         built = build(target, codec or None)
         example.firmware(built, out)
     report = {"program": out, "target": built.target.name, "codecs": built.codecs, "sources": example.SOURCES}
-    _show(report, report | {"codecs": ", ".join(built.codecs)}, as_json, out)
+    print_report(report, report | {"codecs": ", ".join(built.codecs)}, as_json, out)
 
 
 def _run(
@@ -175,16 +173,8 @@ def _run(
 
     with source.open(*images) as raster:
         mission = run_mission(raster, out, link, progress_bar, repair=repair, **codec.keywords())
-    _show(mission.as_dict(), wording.summary(mission), as_json, None)
+    print_report(mission.as_dict(), wording.summary(mission), as_json)
     _exit_if_gaps([mission.delivered])
-
-
-def _show(report: dict[str, Any], fields: dict[str, Any], as_json: bool, data_path: Path | None) -> None:
-    file = sys.stderr if data_path in (STANDARD_STREAM, Path("/dev/stdout")) else sys.stdout
-    if as_json:
-        print_json(report, file)
-    else:
-        print_fields(fields, file)
 
 
 def _exit_if_gaps(images: list["Delivered"]) -> None:

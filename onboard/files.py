@@ -20,13 +20,12 @@ from onboard.metrics import Comparison, Metrics, measured, peak_of, span_of
 from onboard.output import StrPath, atomic_output
 from onboard.rasters import IMAGE_SUFFIXES, Layout, Raster, create_raster, open_raster
 from onboard.scaling import needs_scaling, survey
-from onboard.spooling import seekable_input
+from onboard.spooling import read_chunks, seekable_input
 
 __all__ = ["Decoded", "Encoded", "Progress", "compare_rasters", "decode_file", "describe_file", "encode_raster"]
 
 Progress = Callable[[int, int], None]  # takes the rows done and the rows in all
 
-_CHUNK_BYTES = 1 << 18
 _QUALITY_OPTIONS = ("step", "rmse", "psnr", "bpp", "ratio", "max_error", "lossless")
 
 
@@ -108,7 +107,7 @@ def decode_file(
     """
     with seekable_input(stream) as source:
         ceiling = options.get("max_bytes") or MAX_BYTES
-        info = summary.info(_chunks(source), max_bytes=ceiling)
+        info = summary.info(read_chunks(source), max_bytes=ceiling)
         if not info.height:
             raise InputError(f"{stream} holds a header and no rows; get a whole copy")
         decoder = Decoder(strict=False, **_given(options))
@@ -118,7 +117,7 @@ def decode_file(
         require_memory("filling this stream's gaps", gap_bytes, ceiling)
         layout = Layout(info.width, info.height, info.bands, info.dtype, info.nodata, metadata=info.metadata)
         with create_raster(out, layout, inputs=[source, *keep]) as writer:
-            for strip in decoder.read(_chunks(source)):
+            for strip in decoder.read(read_chunks(source)):
                 writer.write(strip.image, strip.valid)
                 if progress:
                     progress(writer.rows_written, layout.height)
@@ -131,7 +130,7 @@ def decode_file(
 def describe_file(stream: StrPath) -> summary.StreamInfo:
     """What a stream file holds, without decoding it."""
     with seekable_input(stream) as source:
-        return summary.info(_chunks(source))
+        return summary.info(read_chunks(source))
 
 
 def compare_rasters(reference: Raster, image: Raster, *, progress: Progress | None = None) -> Metrics:
@@ -216,9 +215,3 @@ def _tracked(raster: Raster, progress: Progress | None) -> Iterator[tuple[int, i
         yield top, rows
         if progress:
             progress(top + rows, raster.height)
-
-
-def _chunks(path: Path) -> Iterator[bytes]:
-    with path.open("rb") as file:
-        while chunk := file.read(_CHUNK_BYTES):
-            yield chunk

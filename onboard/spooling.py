@@ -10,7 +10,9 @@ from pathlib import Path
 from onboard.errors import InputError, OnboardError
 from onboard.output import STANDARD_STREAM, StrPath
 
-__all__ = ["seekable_input"]
+__all__ = ["read_chunks", "seekable_input"]
+
+_CHUNK_BYTES = 1 << 16
 
 
 @contextmanager
@@ -43,3 +45,9 @@ def _not_empty(path: Path, name: str) -> Path:
     if not path.stat().st_size:
         raise InputError(f"{name} is empty; check what produced it")
     return path
+
+
+def read_chunks(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        while chunk := file.read(_CHUNK_BYTES):
+            yield chunk

@@ -4,7 +4,6 @@ import hashlib
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +16,7 @@ from firmware_sim.link.pacing import Pacing, TransmitBuffer
 from firmware_sim.link.sender import Identity, Sender
 from onboard.codecs import codec_of
 from onboard.errors import InputError, OptionError
+from onboard.spooling import read_chunks
 from onboard.stream import Header, Parser, Segment, layout
 from onboard.stream.header import header_size
 
@@ -53,11 +53,6 @@ def image_number(stream: Path) -> int:
     """A number from the stream's content: the same on every pass, and different for different images."""
     with stream.open("rb") as file:
         return int.from_bytes(hashlib.file_digest(file, "sha256").digest()[:4])
-
-
-def read_chunks(path: Path) -> Iterator[bytes]:
-    with path.open("rb") as file:
-        yield from iter(partial(file.read, _CHUNK_BYTES), b"")
 
 
 class Transmission:

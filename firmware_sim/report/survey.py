@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_sim.link.transmit import Progress, read_chunks
+from firmware_sim.link.transmit import Progress
 from onboard.codecs import codec_of
 from onboard.metrics import measured
 from onboard.rasters import Layout, Raster
+from onboard.spooling import read_chunks
 from onboard.stream import Header, Segment, parse
 
 Floats = NDArray[np.float64]

@@ -1,16 +1,14 @@
 """`encode`, `decode`, `info` and `compare`."""
 
 import math
-import sys
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any, TextIO
+from typing import Annotated, Any
 
 import typer
 
-from onboard.cli.console import ExitStatus, format_size, note, print_fields, print_json, progress_bar
+from onboard.cli.console import ExitStatus, format_size, note, print_report, progress_bar
 from onboard.cli.options import AsJson, CodecOptions, DecodeOptions, Images, InputOptions, with_option_groups
-from onboard.output import STANDARD_STREAM
 
 
 def _file(name: str, text: str) -> Any:
@@ -44,7 +42,7 @@ def encode(
         "size": _rate(result.size, result.bpp, result.ratio),
         "memory": format_size(result.memory_bytes),
     }
-    _report({"output": out} | _shape(raster) | asdict(result), fields, as_json, _beside(out))
+    print_report({"output": out} | _shape(raster) | asdict(result), fields, as_json, out)
 
 
 def decode(
@@ -59,7 +57,7 @@ def decode(
     with progress_bar("Decoding") as progress:
         result = decode_file(stream, out, progress=progress, **vars(decoding))
     report = {"output": result.path, **_shape(result.info), "gap_pixels": result.gap_pixels, "complete": result.whole}
-    _report(report, {"image": _geometry(result.info), "written": result.path}, as_json, _beside(out))
+    print_report(report, {"image": _geometry(result.info), "written": result.path}, as_json, out)
     if result.gap_pixels:
         share = result.gap_pixels / (result.info.width * result.info.height)
         note(f"warning: {stream} is damaged: {result.gap_pixels:,} pixels ({share:.1%}) are gaps, masked in the image")
@@ -93,7 +91,7 @@ def info(stream: Stream, as_json: AsJson = False) -> None:
     }
     # As a number NaN would be printed as null, which means that there is no nodata value.
     nodata = found.nodata if found.nodata is None or math.isfinite(found.nodata) else str(found.nodata)
-    _report(asdict(found) | {"nodata": nodata, "bpp": bpp, "ratio": ratio}, fields, as_json)
+    print_report(asdict(found) | {"nodata": nodata, "bpp": bpp, "ratio": ratio}, fields, as_json)
 
 
 def compare(
@@ -120,19 +118,7 @@ def compare(
         "samples": f"{metrics.samples:,} of {a.width * a.height * a.bands:,} compared",
         "nodata": f"{metrics.nodata_mismatches:,} samples in one image alone" if metrics.nodata_mismatches else None,
     }
-    _report(metrics.as_dict(), fields, as_json)
-
-
-def _report(report: dict[str, Any], fields: dict[str, Any], as_json: bool, file: TextIO | None = None) -> None:
-    if as_json:
-        print_json(report, file)
-    else:
-        print_fields(fields, file)
-
-
-def _beside(out: Path) -> TextIO:
-    """Where a report can go without mixing into the data."""
-    return sys.stderr if out in (STANDARD_STREAM, Path("/dev/stdout")) else sys.stdout
+    print_report(metrics.as_dict(), fields, as_json)
 
 
 def _shape(image: Any) -> dict[str, Any]:

@@ -6,9 +6,12 @@ import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from enum import IntEnum
+from pathlib import Path
 from typing import Any, TextIO
 
-__all__ = ["ExitStatus", "format_size", "note", "print_fields", "print_json", "progress_bar"]
+from onboard.output import STANDARD_STREAM
+
+__all__ = ["ExitStatus", "format_size", "note", "print_fields", "print_json", "print_report", "progress_bar"]
 
 
 class ExitStatus(IntEnum):
@@ -34,6 +37,17 @@ def print_fields(fields: Mapping[str, object], file: TextIO | None = None) -> No
     width = max(map(len, shown))
     for label, value in shown.items():
         _print(f"{label:<{width}}  {value}", file or sys.stdout)
+
+
+def print_report(
+    report: Mapping[str, Any], fields: Mapping[str, object], as_json: bool, data: Path | None = None
+) -> None:
+    """The report as JSON, or else the fields. Either goes to standard error if the data went to standard output."""
+    file = sys.stderr if data in (STANDARD_STREAM, Path("/dev/stdout")) else sys.stdout
+    if as_json:
+        print_json(report, file)
+    else:
+        print_fields(fields, file)
 
 
 def format_size(size: int) -> str:
