@@ -15,7 +15,6 @@ UInt16s = NDArray[np.uint16]
 Int32s = NDArray[np.int32]
 UInt32s = NDArray[np.uint32]
 Int64s = NDArray[np.int64]
-UInt64s = NDArray[np.uint64]
 Integers = NDArray[np.integer[Any]]
 
 Function = TypeVar("Function", bound=Callable[..., Any])

@@ -196,12 +196,6 @@ def struct_at(_: Any, struct_class: Any, address: Any) -> Any:
 
 
 @intrinsic
-def location(_: Any, struct: Any) -> Any:
-    """A struct's address."""
-    return types.voidptr(struct), lambda context, builder, _, args: args[0]
-
-
-@intrinsic
 def size_of(_: Any, struct_class: Any) -> Any:
     """The bytes that a struct of this class takes."""
     return types.int64(struct_class), lambda *_: INT64(struct_class.instance.size)

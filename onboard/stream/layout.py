@@ -9,7 +9,6 @@ MAX_WIDTH = 131_072
 MAX_BANDS = 2_048
 MAX_STRIPS = (1 << 24) - 1
 MAX_HEIGHT = 64_000_000  # fits MAX_STRIPS at 4 rows a strip
-MAX_TILES = 1 << 12
 MAX_METADATA_BYTES = 1 << 20  # as stored
 MIN_BIT_DEPTH, MAX_BIT_DEPTH = 8, 16
 TILE_QUANTUM = 128  # columns; every tile but the last is a multiple wide
