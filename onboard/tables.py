@@ -90,3 +90,9 @@ def require_layout(arrays: Arrays, layout: Mapping[str, tuple[str, tuple[int, ..
     require(list(arrays) == list(layout), f"its arrays are not {', '.join(layout)}")
     for name, (dtype, shape) in layout.items():
         require((arrays[name].dtype, arrays[name].shape) == (dtype, shape), f"{name} is not {shape} of {dtype}")
+
+
+def require_bounds(arrays: Arrays, bounds: Mapping[str, tuple[int, int]]) -> None:
+    """Each named array lies from its low to its high."""
+    for name, (low, high) in bounds.items():
+        require(low <= arrays[name].min() and arrays[name].max() <= high, f"{name} must lie from {low} to {high}")

@@ -9,7 +9,16 @@ import numpy as np
 
 from onboard.kernels.access import peek, poke
 from onboard.kernels.arena import Arena, carve
-from onboard.kernels.bits import BitStream, get_bits, get_golomb, get_number, put_bits, put_golomb, put_number
+from onboard.kernels.bits import (
+    BitStream,
+    close_bits,
+    get_bits,
+    get_golomb,
+    get_number,
+    put_bits,
+    put_golomb,
+    put_number,
+)
 from onboard.kernels.integer import bit_length, multiply_unsigned, shift_unsigned
 from onboard.kernels.jit import Bytes, Int32s, Int64s, UInt16s, inline_kernel, kernel, view_kernel
 from onboard.kernels.structs import Struct, axes
@@ -38,6 +47,12 @@ def put_large(bits: BitStream, value: int) -> int:
     raw = bit_length(magnitude) - 2
     put_bits(bits, magnitude << 1 | sign, raw + 1)
     return FIRST_BUCKET + 2 * (raw - 2) + (magnitude >> raw & 1)
+
+
+@inline_kernel
+def put_value(bits: BitStream, value: int) -> int:
+    """The token of any value, writing its raw bits if it has any."""
+    return value + DIRECT if abs(value) <= DIRECT else put_large(bits, value)
 
 
 @inline_kernel
@@ -109,6 +124,15 @@ def encode_symbols(symbols: UInt16s, codes: Int64s, interleaved: int, out: Bytes
         put_number(out, position + 2 * STATE_BYTES, second, STATE_BYTES)
     put_number(out, position + STATE_BYTES * (coders - 1), first, STATE_BYTES)
     return position + STATE_BYTES * coders
+
+
+@kernel
+def close_payload(bits: BitStream, symbols: UInt16s, codes: Int64s, interleaved: int) -> int:
+    """End a payload whose first bit was left clear to say whether it is interleaved. Its size, or NO_ROOM."""
+    if close_bits(bits) > len(bits.data):
+        return NO_ROOM
+    bits.data[0] |= interleaved
+    return encode_symbols(symbols, codes, interleaved, bits.data, bits.position)
 
 
 class Lookup(Struct):

@@ -9,7 +9,7 @@ from onboard.kernels.arena import Arena, carve
 from onboard.kernels.bits import BitStream, put_bits
 from onboard.kernels.integer import bit_length
 from onboard.kernels.jit import Int32s, UInt16s, inline_kernel, kernel
-from onboard.kernels.rans import put_large
+from onboard.kernels.rans import put_value
 from onboard.kernels.structs import Struct, axes
 from onboard.kernels.vector import LANES, Lanes, absolute, leading_zeros, load, multiply_high, select, sign_bits, store
 from onboard.tokens import DIRECT, ESCAPE_MAGNITUDE, FIRST_BUCKET, TOKENS
@@ -45,7 +45,7 @@ def _queue_lanes(queue: Queue, lanes: int) -> None:
     while lanes:
         lane = bit_length(lanes & -lanes) - 1
         value = peek(scratch, lane)
-        token = value + DIRECT if abs(value) <= DIRECT else put_large(queue.bits, value)
+        token = put_value(queue.bits, value)
         poke(queue.symbols, queue.count, peek(scratch, LANES + lane) * TOKENS + token)
         queue.count += 1
         lanes &= lanes - 1

@@ -18,14 +18,12 @@ from onboard.codecs.adaline.shape import (
 from onboard.codecs.adaline.symbols import Queue, send
 from onboard.codecs.adaline.wavefront import Wavefront, start_of, tap_count
 from onboard.kernels.access import peek, poke
-from onboard.kernels.bits import close_bits, open_bits, put_bits, put_golomb
+from onboard.kernels.bits import open_bits, put_bits, put_golomb
 from onboard.kernels.integer import bit_length, clamp, round_shift, zigzag
-from onboard.kernels.jit import Bytes, Int16s, Int64s, UInt16s, kernel
-from onboard.kernels.rans import NO_ROOM, encode_symbols
+from onboard.kernels.jit import Bytes, Int16s, UInt16s, kernel
 from onboard.kernels.structs import Struct, axes, local
 from onboard.kernels.vector import LANES, absolute, largest, load, select, sign_bits, splat, total
 
-INTERLEAVED_FROM = 4096  # symbols
 _SPREAD_VECTORS = 32
 
 _predict = predict_with(send)
@@ -140,14 +138,3 @@ def open_payload(writer: Writer, rows: int, left: int, columns: int, out: Bytes)
     open_bits(queue.bits, out)
     put_bits(queue.bits, 0, 1)  # becomes whether the coders are interleaved
     put_bits(queue.bits, rows - 1, ROW_COUNT_BITS)
-
-
-@kernel
-def close_payload(queue: Queue, codes: Int64s, out: Bytes) -> int:
-    """The payload's size, or NO_ROOM."""
-    position = close_bits(queue.bits)
-    if position > len(out):
-        return NO_ROOM
-    interleaved = int(queue.count >= INTERLEAVED_FROM)
-    out[0] |= interleaved
-    return encode_symbols(queue.symbols[: queue.count], codes, interleaved, out, position)

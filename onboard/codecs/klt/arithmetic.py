@@ -26,10 +26,10 @@ from onboard.kernels.rans import (
     encode_symbols,
     ends_cleanly,
     open_symbols,
-    put_large,
+    put_value,
 )
 from onboard.kernels.structs import Struct, axes
-from onboard.tokens import DIRECT, TOKENS
+from onboard.tokens import TOKENS
 
 
 class Transcoder(Struct):
@@ -69,7 +69,7 @@ def _restart(coder: Transcoder, data: Bytes) -> None:
 def _model_quarter(coder: Transcoder, codes: Int32s) -> None:
     for point in range(KEPT):
         value = peek(codes, point) - (0 if point else coder.mean)
-        token = value + DIRECT if abs(value) <= DIRECT else put_large(coder.raw, value)
+        token = put_value(coder.raw, value)
         poke(coder.symbols, coder.count + point, _context(coder.values, point) * TOKENS + token)
         poke(coder.values, point, value)
     coder.mean, coder.count = peek(codes, 0), coder.count + KEPT

@@ -5,7 +5,7 @@ import numpy as np
 from onboard import tokens
 from onboard.codecs.klt import shape
 from onboard.codecs.klt.shape import POINTS
-from onboard.tables import Arrays, require, require_layout
+from onboard.tables import Arrays, require, require_bounds, require_layout
 
 _MAX_SKEW = 1e-3  # from orthonormal, in any product of two vectors: their sums then stay below 1.07 × 2**30
 
@@ -28,6 +28,5 @@ def check(arrays: Arrays, bases: int, classes: int) -> None:
     require(np.abs(vectors @ vectors.swapaxes(1, 2) - np.eye(POINTS)).max() < _MAX_SKEW, "a basis is not orthonormal")
     require(bool((vectors[:, 0] == POINTS**-0.5).all()), "a basis does not begin with the constant vector")
     bounds = {"spreads": (shape.MIN_SPREAD, shape.MAX_SPREAD), "levels": (0, 0xFFFF), "thresholds": (0, 0xFFFF)}
-    for name, (low, high) in bounds.items():
-        require(low <= arrays[name].min() and arrays[name].max() <= high, f"{name} must lie from {low} to {high}")
+    require_bounds(arrays, bounds)
     require(tokens.are_frequencies(arrays["frequencies"]), "the frequencies do not add up")

@@ -9,7 +9,7 @@ from onboard import tokens
 from onboard.codecs.pyramid import shape
 from onboard.codecs.pyramid.shape import BANKS, CELL, CHANNELS, CONTEXTS, MAX_TAPS, PREDICTOR_SETS, STAGES
 from onboard.stream.layout import MAX_BANDS
-from onboard.tables import Arrays, require, require_layout
+from onboard.tables import Arrays, require, require_bounds, require_layout
 
 _PER_CHANNEL = (PREDICTOR_SETS, CHANNELS)
 LAYOUT = {
@@ -74,11 +74,7 @@ def _check_transform(arrays: Arrays) -> None:
     require(bound * MAX_BANDS**0.5 < 0.95 * (1 << 31), "the latents overflow in the transform across bands")
     identity = arrays["unmixing"] @ mixing / (1 << shape.MIXING_BITS + shape.UNMIXING_BITS)
     require(np.abs(identity - np.eye(CHANNELS)).max() < 1e-6, "the unmixing matrix is not the mixing one's inverse")
-    require(_within(arrays["energy"], 1, 2 << shape.ENERGY_BITS), "a channel's energy is far from 1")
-
-
-def _within(values: NDArray[Any], low: int, high: int) -> bool:
-    return bool(low <= values.min() and values.max() <= high)
+    require_bounds(arrays, {"energy": (1, 2 << shape.ENERGY_BITS)})
 
 
 def _check_predictors(arrays: Arrays) -> None:
@@ -99,8 +95,7 @@ def _check_predictors(arrays: Arrays) -> None:
         "thresholds": (one // 2, 3 * one // 2),
         "centroids": (-one // 2, one // 2),
     }
-    for name, (low, high) in bounds.items():
-        require(_within(arrays[name], low, high), f"{name} must lie from {low} to {high}")
+    require_bounds(arrays, bounds)
     require(tokens.are_frequencies(arrays["frequencies"]), "the frequencies do not add up")
 
 

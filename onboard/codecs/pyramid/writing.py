@@ -29,10 +29,10 @@ from onboard.codecs.pyramid.quantiser import (
 from onboard.codecs.pyramid.shape import CHANNELS, LATENT_ROWS
 from onboard.kernels.access import peek, poke
 from onboard.kernels.arena import Arena, carve
-from onboard.kernels.bits import BitStream, close_bits, open_bits, put_bits
+from onboard.kernels.bits import BitStream, open_bits, put_bits
 from onboard.kernels.integer import bit_length, round_up
 from onboard.kernels.jit import Bytes, Int32s, Int64s, UInt16s, kernel
-from onboard.kernels.rans import NO_ROOM, encode_symbols, put_large
+from onboard.kernels.rans import close_payload, put_large
 from onboard.kernels.structs import Struct, axes
 from onboard.kernels.vector import LANES, absolute, dot_pairs, gather, load, sign_bits, splat, store, total
 from onboard.tokens import DIRECT, TOKENS
@@ -142,8 +142,4 @@ def write_payload(
     for component in range(len(latents)):
         predictors.component = component
         _write_component(writer, latents[component])
-    if close_bits(bits) > len(out):
-        return NO_ROOM
-    interleaved = int(writer.not_zero >= INTERLEAVED_FROM)
-    out[0] |= interleaved
-    return encode_symbols(writer.symbols[: writer.count], codes, interleaved, out, bits.position)
+    return close_payload(bits, writer.symbols[: writer.count], codes, writer.not_zero >= INTERLEAVED_FROM)

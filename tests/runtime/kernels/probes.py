@@ -17,11 +17,11 @@ from onboard.kernels.rans import (
     fill_codes,
     fill_lookup,
     open_symbols,
-    put_large,
+    put_value,
 )
 from onboard.kernels.structs import Many, Struct, axes, local, size_of
 from onboard.kernels.vector import LANES, load, store, widen
-from onboard.tokens import DIRECT, TOKENS
+from onboard.tokens import TOKENS
 
 
 @kernel
@@ -95,7 +95,7 @@ def encode(
     fill_codes(codes, view(table, np.uint16, (1, TOKENS)))
     open_bits(bits, view(out, np.uint8, size))
     for index in range(count):
-        symbols[index] = given[index] + DIRECT if abs(given[index]) <= DIRECT else put_large(bits, given[index])
+        symbols[index] = put_value(bits, given[index])
     return encode_symbols(symbols, codes, interleaved, bits.data, close_bits(bits))
 
 
