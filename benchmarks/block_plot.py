@@ -27,7 +27,7 @@ from firmware_sim.link.receive import Receiver
 from firmware_sim.link.sender import Sender
 from firmware_sim.link.sync import Synchronizer
 from firmware_sim.link.transmit import Link, Transmission
-from onboard.codecs import CODECS
+from onboard.codecs.registry import CODECS
 
 RATES = (1e-6, 3e-6, 1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 2e-3, 3e-3, 5e-3, 1e-2, 3e-2, 1e-1)
 CODINGS = {"No error correction": Coding(reed_solomon=False), "Reed-Solomon at interleave 5": Coding()}

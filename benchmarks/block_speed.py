@@ -17,7 +17,7 @@ import onboard
 from benchmarks.block_scenes import BLOCK_CODECS, read_scenes, second_band
 from benchmarks.common import Image, folder_parser
 from onboard import models
-from onboard.codecs import CODECS
+from onboard.codecs.registry import CODECS
 
 ROWS, COLUMNS, MOST_BANDS = 1024, 2048, 4
 ROUNDS = 5

@@ -14,7 +14,7 @@ from firmware_sim.loop.camera import Camera, demo_scene
 from firmware_sim.loop.flight import fly
 from firmware_sim.loop.radio import Radio
 from firmware_sim.loop.records import Log, Scenario
-from onboard.codecs import CODECS
+from onboard.codecs.registry import CODECS
 
 CAMERA = Camera(demo_scene(4, DEMO_BIT_DEPTH), width=2048, bit_depth=DEMO_BIT_DEPTH, line_rate=1)
 ROWS = 256

@@ -8,7 +8,7 @@ from types import ModuleType
 from export.graphs import read_graphs
 from export.registry import CHECKPOINT, PACKAGES, TABLES, Job
 from onboard import tables
-from onboard.codecs import CODECS
+from onboard.codecs.registry import CODECS
 from onboard.errors import InputError, ModelError, OptionError, SetupError
 from onboard.output import atomic_output
 

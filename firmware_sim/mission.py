@@ -14,7 +14,7 @@ import onboard
 from firmware_sim.link.files import Delivered, deliver
 from firmware_sim.link.receive import Heard, Receiver
 from firmware_sim.link.transmit import Link, Progress, Sent, Transmission
-from onboard.codecs import CODECS
+from onboard.codecs.registry import CODECS
 from onboard.errors import InputError, StreamError
 from onboard.files import Encoded, compare_rasters, default_codec, encode_raster
 from onboard.metrics import Metrics

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from onboard import models
 from onboard.assembly import Assembly, Settings
 from onboard.ceiling import MAX_BYTES, require_memory
-from onboard.codecs import fixed_sizes
+from onboard.codecs.registry import fixed_sizes
 from onboard.encoder import Encoder
 from onboard.errors import OptionError
 from onboard.inputs import as_image

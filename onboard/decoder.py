@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from onboard import models
 from onboard.assembly import Assembly, Settings, Strip
 from onboard.ceiling import MAX_BYTES
-from onboard.codecs import fixed_sizes
+from onboard.codecs.registry import fixed_sizes
 from onboard.errors import InputError
 from onboard.stream import Header, Parser
 from onboard.summary import StreamInfo, as_chunks

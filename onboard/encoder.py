@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from onboard import native
 from onboard.checks import whole_number
-from onboard.codecs import codec_named
+from onboard.codecs.registry import codec_named
 from onboard.crew import Crew
 from onboard.engine import status
 from onboard.errors import InputError, LimitError, OptionError
@@ -54,7 +54,7 @@ class Encoder:
 
     def _load(self, library: Any, header: bytes) -> Any:
         if library is None:
-            return native.load(f"{self._codec.package}.encoder")
+            return self._codec.encoder_program(self._plan.header, self._plan.tables)
         if self._options.get("threads", 1) > 1:
             raise OptionError("a built library codes an image on one thread; leave out threads, or library")
         from onboard.binding import Binding
@@ -90,6 +90,11 @@ class Encoder:
         """The quality in use, in a few words. An automatic choice is final after `finish`."""
         unit = self._plan.scaling.unit if self._plan.scaling else 1.0
         return self._codec.quality(self._options, unit, self._program, self._arena)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """What the encoder has counted so far, by name; final after `finish`."""
+        return self._codec.counts(self._program, self._arena)
 
     def push(self, rows: ArrayLike, mask: ArrayLike | None = None) -> bytes:
         """Take (rows, width, bands) and return the bytes that are ready, maybe none. An InputError takes no row."""

@@ -12,7 +12,7 @@ import numpy as np
 from onboard import summary
 from onboard.ceiling import MAX_BYTES, require_memory
 from onboard.checks import positive_number
-from onboard.codecs import CODECS, codec_named
+from onboard.codecs.registry import CODECS, codec_named
 from onboard.decoder import Decoder
 from onboard.encoder import Encoder
 from onboard.errors import InputError, OptionError

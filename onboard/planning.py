@@ -9,8 +9,8 @@ from numpy.typing import DTypeLike
 
 from onboard import models
 from onboard.checks import whole_number
-from onboard.codecs import CODECS
 from onboard.codecs.codec import Codec, Options
+from onboard.codecs.registry import CODECS
 from onboard.errors import InputError, OptionError
 from onboard.scaling import Scaling, ValueRange, choose_scaling, needs_scaling
 from onboard.stream import Header, layout

@@ -39,7 +39,7 @@ class Renderer:
         self._mended: dict[int, NDArray[np.uint16] | None] = {}
         self._header, self._codec, self._tables = header, codec, tables
         self._crew = Crew(min(threads, header.tiles))
-        self._program = native.load(f"{codec.package}.decoder")
+        self._program = codec.decoder_program(header, tables)
         fields, shape = header.to_bytes(), (codec.strip_rows, header.width, header.bands)
         size = self._program.arena_bytes(fields, self._crew.workers)
         if size < 0:
@@ -57,7 +57,7 @@ class Renderer:
         self._arena = native.address(arena)
         self._program.start(self._arena, fields, native.address(weights), self._crew.workers)
         strips: list[NDArray[Any]] = [self._samples, self._marks, self._verbatim]
-        self._program.attach(self._arena, *map(native.address, strips))
+        self._program.attach(self._arena, *map(native.address, strips), 0)
         self._arrivals: deque[_Arrival] = deque([_Arrival([], [], None, {})] * (2 * codec.lag + 1), 2 * codec.lag + 1)
 
     def read(self, segments: Mapping[int, Segment], rows: int) -> list[int]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from onboard.ceiling import MAX_BYTES
 from onboard.checks import whole_number
-from onboard.codecs import codec_of, fixed_sizes
+from onboard.codecs.registry import codec_of, fixed_sizes
 from onboard.errors import InputError
 from onboard.scaling import Scaling
 from onboard.stream import End, Header, Parser, Segment, layout

@@ -11,8 +11,8 @@ from export.library.kernels import kernel_object, lowered
 from export.library.targets import Target, target_named
 from export.library.toolchain import program_flags, require_zig, target_flags, zig
 from onboard import models as shipped
-from onboard.codecs import CODECS, codec_named
 from onboard.codecs.codec import Codec
+from onboard.codecs.registry import CODECS, codec_named
 from onboard.errors import InputError, ModelError, OptionError
 from onboard.output import StrPath, atomic_output
 from onboard.tables import hash_of, unpack

@@ -12,7 +12,7 @@ from firmware_sim.link.placement import Piece, Placer
 from firmware_sim.link.spans import Spans
 from firmware_sim.link.spool import Spool
 from firmware_sim.link.sync import Frame, Synchronizer
-from onboard.codecs import codec_of
+from onboard.codecs.registry import codec_of
 from onboard.stream import End, Header, Segment, parse
 
 

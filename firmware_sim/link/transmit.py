@@ -14,7 +14,7 @@ from firmware_sim.link.coding import MARKER, Coding, Symbols, to_symbols
 from firmware_sim.link.missing import Selection, image_name, segment_number
 from firmware_sim.link.pacing import Pacing, TransmitBuffer
 from firmware_sim.link.sender import Identity, Sender
-from onboard.codecs import codec_of
+from onboard.codecs.registry import codec_of
 from onboard.errors import InputError, OptionError
 from onboard.spooling import read_chunks
 from onboard.stream import Header, Parser, Segment, layout

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_sim.link.transmit import Progress
-from onboard.codecs import codec_of
+from onboard.codecs.registry import codec_of
 from onboard.metrics import measured
 from onboard.rasters import Layout, Raster
 from onboard.spooling import read_chunks

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from onboard import native
 from onboard.native import Library
 from onboard.stream import Header, Segment
 from onboard.stream.layout import TILE_QUANTUM
@@ -33,6 +34,8 @@ class Codec(ABC):
         False  # its encoder exports `limit`, a cap on each strip's bytes that may change at will
     )
     fixed_length: ClassVar[bool] = False  # every segment's size follows from the header
+    previews: ClassVar[bool] = False  # its decoder heeds `Canvas.shrink`
+    flies: ClassVar[bool] = True  # all of its encoder is flight code; if not, it needs onnxruntime and stays out of C
 
     @property
     def options(self) -> frozenset[str]:
@@ -58,6 +61,18 @@ class Codec(ABC):
     @abstractmethod
     def quality(self, options: Options, unit: float, program: Library, arena: int) -> str:
         """The quality in use, in a few words. Unit is the size of one coded level in the image's own units."""
+
+    def counts(self, program: Library, arena: int) -> dict[str, int]:
+        """What an encoder has counted so far, by name."""
+        return {}
+
+    def encoder_program(self, header: Header, tables: bytes) -> Any:
+        """Whatever has the entry points of `onboard.engine.encoding`, for one image."""
+        return native.load(f"{self.package}.encoder")
+
+    def decoder_program(self, header: Header, tables: bytes) -> Any:
+        """Whatever has the entry points of `onboard.engine.decoding`, for one image."""
+        return native.load(f"{self.package}.decoder")
 
     def payload_bytes(self, header: Header, tile: int) -> int | None:
         """What the codec writes for this tile in every strip, the last included; None if that varies."""

@@ -27,6 +27,7 @@ class Canvas(Struct):
     workers: int
     strip_rows: int  # set by the codec's plan
     error_bound: int  # likewise
+    shrink: int  # 0 to 3: for a preview only every 2**shrink-th row and column of `samples` is looked at
     samples: UInt16s = axes("row sample")  # the codec's output; no code may exceed the image's peak
     marks: Bytes = axes("row sample")  # of the strip being read
     verbatim: UInt16s = axes("row sample")
@@ -79,10 +80,10 @@ def decoder_exports(codec: DecoderKernels) -> dict[str, Any]:
         return 0
 
     @kernel
-    def attach(canvas: Canvas, samples: Address, marks: Address, verbatim: Address) -> int:
+    def attach(canvas: Canvas, samples: Address, marks: Address, verbatim: Address, shrink: int) -> int:
         shape = canvas.strip_rows, canvas.image.width * canvas.image.bands
         canvas.samples, canvas.verbatim = view(samples, np.uint16, shape), view(verbatim, np.uint16, shape)
-        canvas.marks = view(marks, np.uint8, shape)
+        canvas.marks, canvas.shrink = view(marks, np.uint8, shape), shrink
         return 0
 
     @kernel

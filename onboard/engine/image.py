@@ -36,6 +36,7 @@ class Image(Struct):
     peak: int  # code
     nodata: int  # code, or NO_NODATA
     masked: int
+    discards: int
     tile_width: int
     tiles: int
 
@@ -79,7 +80,14 @@ def read_image(image: Image, header: Address) -> bool:
     image.lowest = -(1 << image.bit_depth - 1) if flags & layout.SIGNED else 0
     image.nodata = get_number(fields, _NODATA_AT, 4) - image.lowest & 0xFFFF if flags & layout.HAS_NODATA else NO_NODATA
     image.masked = flags & layout.HAS_MASK
-    return True
+    image.discards = flags & layout.DISCARDS
+    return image.masked != 0 or image.discards == 0
+
+
+@inline_kernel
+def has_marks(image: Image) -> bool:
+    """Whether any sample can be marked: as nodata, or as discarded."""
+    return image.nodata != NO_NODATA or image.discards != 0
 
 
 @inline_kernel

@@ -10,3 +10,4 @@ OVER_BUDGET = -6  # a cap on the stream's size cannot be met
 DAMAGED = -7  # a segment does not decode
 
 ABSENT, JUST_UNDER = 1, 2  # the marks of samples that are nodata, or just under its value
+DISCARDED = 4 | ABSENT  # of every sample in a discarded zone, so `mark & ABSENT` tells what is not to be coded

@@ -40,7 +40,8 @@ TWO_BYTES = 2  # samples are stored in 16 bits
 HAS_NODATA = 4
 HAS_MASK = 8
 FLAT = 16  # the image had no band axis
-KNOWN_FLAGS = 31
+DISCARDS = 32  # the masked zones are not sent
+KNOWN_FLAGS = 63
 
 # A frame: sync word (2), tile and flags (2), strip (3), payload length (4), check (1), the payload, CRC (4).
 SYNC = 0xC5B3

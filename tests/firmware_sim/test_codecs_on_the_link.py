@@ -5,7 +5,7 @@ import pytest
 
 import onboard
 from onboard.cli import main
-from onboard.codecs import CODECS
+from onboard.codecs.registry import CODECS
 from onboard.rasters import open_raster
 from tests.support.scenes import rmse, scene
 

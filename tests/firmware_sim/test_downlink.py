@@ -17,7 +17,7 @@ from firmware_sim.link.files import receive_files, transmit_file
 from firmware_sim.link.missing import Selection
 from firmware_sim.link.pacing import Pacing
 from firmware_sim.link.transmit import Link
-from onboard.codecs import CODECS
+from onboard.codecs.registry import CODECS
 from onboard.errors import InputError, OptionError, StreamError
 from onboard.stream import Segment, frame, layout, parse
 from tests.firmware_sim.links import find_frames, modulate, noise_bytes, place, send, split

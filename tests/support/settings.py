@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from onboard.codecs import CODECS
+from onboard.codecs.registry import CODECS
 from tests.support.scenes import rmse
 
 _RATES = {"step": 3, "rmse": 1.5, "bpp": 2000, "max_error": 2}  # the cap admits the header of a single pixel

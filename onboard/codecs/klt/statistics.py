@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from onboard import models, native
 from onboard.ceiling import MAX_BYTES, require_memory
 from onboard.checks import whole_number
-from onboard.codecs import fixed_sizes
 from onboard.codecs.blocks.ground import Ground
 from onboard.codecs.blocks.shape import HEAD_LOST, QUARTER_COLUMNS, ROWS
 from onboard.codecs.klt.shape import FRACTION_BITS, POINTS, SUMMARY_FIELDS
 from onboard.codecs.klt.spec import Klt
+from onboard.codecs.registry import fixed_sizes
 from onboard.errors import InputError
 from onboard.stream import Header, Parser, Segment
 from onboard.summary import Tally, as_chunks

@@ -13,7 +13,7 @@ import pytest
 
 from export.library import build, link_program
 from onboard import native
-from onboard.codecs import CODECS
+from onboard.codecs.registry import CODECS
 
 HERE = Path(__file__).parent
 RATES = ("step", "rmse", "bpp", "max_error")

@@ -8,7 +8,7 @@ import pytest
 
 import onboard
 from export.library import build
-from onboard.codecs import CODECS
+from onboard.codecs.registry import CODECS
 from onboard.rasters import open_raster
 from tests.export.library.calls import host_library
 from tests.support.scenes import scene, uniform_noise

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import onboard
-from onboard.codecs import CODECS
+from onboard.codecs.registry import CODECS
 from onboard.native import aligned_buffer
 from tests.export.library.calls import Session, host_library, interface, pointer, settings_for
 from tests.support.scenes import scene, uniform_noise

@@ -13,7 +13,7 @@ from export.library.kernels import kernel_object
 from export.library.sources import ENTRIES, module_of
 from firmware_sim.link.coding import Coding
 from firmware_sim.link.sender import Sender
-from onboard.codecs import CODECS
+from onboard.codecs.registry import CODECS
 from tests.export.library.calls import drive
 from tests.support.scenes import scene
 

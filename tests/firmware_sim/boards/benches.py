@@ -11,7 +11,7 @@ from export.library import build, target_named
 from firmware_sim.link.coding import Coding, to_symbols
 from firmware_sim.link.receive import Receiver
 from firmware_sim.link.transmit import Link
-from onboard.codecs import CODECS
+from onboard.codecs.registry import CODECS
 from onboard.planning import Geometry, given_options, make_plan
 from onboard.tables import unpack
 

@@ -5,7 +5,7 @@ import pytest
 
 import onboard
 from firmware_sim.commands import DEMO_BIT_DEPTH, DEMO_SCENE
-from onboard.codecs import CODECS
+from onboard.codecs.registry import CODECS
 from onboard.rasters import open_raster
 from tests.firmware_sim.boards.benches import ARM, encode_on, library_for
 from tests.support.scenes import scene, uniform_noise

@@ -16,7 +16,7 @@ from firmware_sim.boards.transports import Pipe
 from firmware_sim.commands import DEMO_BIT_DEPTH
 from firmware_sim.link.transmit import Link
 from firmware_sim.loop.camera import Camera, demo_scene
-from onboard.codecs import CODECS
+from onboard.codecs.registry import CODECS
 from onboard.planning import Geometry, make_plan
 from tests.firmware_sim.boards.benches import ARM, encode_on, plan_for, received
 from tests.support.scenes import rmse, scene

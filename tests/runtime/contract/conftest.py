@@ -2,7 +2,7 @@
 
 import pytest
 
-from onboard.codecs import CODECS
+from onboard.codecs.registry import CODECS
 from tests.support.settings import SETTINGS
 
 

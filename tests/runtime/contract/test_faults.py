@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import onboard
-from onboard.codecs import CODECS
+from onboard.codecs.registry import CODECS
 from tests.support.scenes import noise, rmse, scene, uniform_noise
 from tests.support.settings import assert_faithful
 from tests.support.streams import header_of, with_header

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from onboard import native
-from onboard.codecs import CODECS
+from onboard.codecs.registry import CODECS
 from onboard.engine import status
 from onboard.native.loader import run_compiler
 from onboard.planning import Geometry, make_plan

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import onboard
-from onboard.codecs import CODECS
+from onboard.codecs.registry import CODECS
 from tests.support.scenes import rmse, scene
 from tests.support.streams import header_of, segments_of, streamed, without
 

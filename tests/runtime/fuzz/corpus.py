@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 
 import onboard
-from onboard.codecs import CODECS
 from onboard.codecs.codec import COMMON_OPTIONS
+from onboard.codecs.registry import CODECS
 from tests.support.scenes import scene, uniform_noise
 from tests.support.settings import SETTINGS
 from tests.support.streams import streamed

@@ -16,7 +16,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[3]))
 
-from onboard.codecs import CODECS
+from onboard.codecs.registry import CODECS
 from tests.runtime.fuzz.trials import mutant, trial, warm_up
 
 HANG_SECONDS = 120

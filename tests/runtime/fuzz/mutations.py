@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from onboard.codecs import CODECS
+from onboard.codecs.registry import CODECS
 from onboard.stream import End, frame, layout, parse
 
 _EDGES = (0, 1, 2, 3, 7, 8, 15, 16, 17, 127, 128, 255, 256, 1536, 2048, 2049, 65_408, 65_535, 131_072, 64_000_000)

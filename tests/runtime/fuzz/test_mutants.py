@@ -3,7 +3,7 @@ from collections import Counter
 import pytest
 
 import onboard
-from onboard.codecs import CODECS
+from onboard.codecs.registry import CODECS
 from onboard.stream import Segment, parse
 from tests.runtime.fuzz.corpus import corpus, untried_options
 from tests.runtime.fuzz.mutations import Parts

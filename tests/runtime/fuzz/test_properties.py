@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 
 import onboard
-from onboard.codecs import CODECS
+from onboard.codecs.registry import CODECS
 from tests.runtime.fuzz.corpus import settings_of
 from tests.support.scenes import noise, rmse, scene
 from tests.support.streams import segments_of, streamed

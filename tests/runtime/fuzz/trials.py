@@ -10,7 +10,7 @@ import numpy as np
 
 import onboard
 from onboard import native
-from onboard.codecs import CODECS
+from onboard.codecs.registry import CODECS
 from onboard.files import decode_file
 from tests.runtime.fuzz.corpus import corpus
 from tests.runtime.fuzz.mutations import mutate

@@ -6,7 +6,7 @@ from itertools import accumulate
 import numpy as np
 
 from onboard import models, tables, tokens
-from onboard.codecs import CODECS
+from onboard.codecs.registry import CODECS
 from tests.runtime.codecs.adaline.twin_predictors import Scan, Wavefront, rough_log
 
 FLAT, LEANING, BOUNDED, STILL = 48, 96, 112, 128

@@ -5,7 +5,7 @@ import pytest
 
 import onboard
 from onboard import models, tables
-from onboard.codecs import CODECS
+from onboard.codecs.registry import CODECS
 from onboard.stream import frame
 from tests.runtime.codecs.blocks.noisy import BLOCK_CODECS, with_errors
 from tests.support.scenes import rmse, scene, uniform_noise

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import onboard
-from onboard.codecs import CODECS
+from onboard.codecs.registry import CODECS
 from onboard.stream import frame
 from tests.runtime.codecs.blocks.noisy import BLOCK_CODECS, flipped, flipped_in_block, with_errors
 from tests.support.scenes import rmse, scene

@@ -7,7 +7,7 @@ import pytest
 
 import onboard
 from onboard import models, tables
-from onboard.codecs import CODECS
+from onboard.codecs.registry import CODECS
 from tests.runtime.codecs.blocks import twin_btc, twin_klt, twin_wsync
 from tests.runtime.codecs.blocks.twin_blocks import code_segment
 from tests.support.scenes import noise, scene

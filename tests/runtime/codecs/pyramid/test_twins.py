@@ -5,7 +5,7 @@ import pytest
 
 import onboard
 from onboard import models, tables
-from onboard.codecs import CODECS
+from onboard.codecs.registry import CODECS
 from tests.runtime.codecs.pyramid import plain_transform
 from tests.runtime.codecs.pyramid.plain_payload import Payload
 from tests.support.entropy import encode_tokens

@@ -1,0 +1,42 @@
+"""The registry. A codec is a folder with a `spec`, an `encoder` and a `decoder`, and one line here."""
+
+from onboard.codecs.adaline.spec import Adaline
+from onboard.codecs.btc.spec import Btc
+from onboard.codecs.codec import Codec
+from onboard.codecs.klt.spec import Klt, MultiKlt
+from onboard.codecs.pyramid.spec import Pyramid
+from onboard.codecs.wsync.spec import WSync
+from onboard.errors import OptionError, StreamError
+from onboard.stream import Header
+
+_ALL: list[Codec] = [
+    Pyramid(),
+    Adaline(),
+    Btc(),
+    WSync(),
+    Klt(),
+    MultiKlt(),
+]
+
+CODECS = {codec.name: codec for codec in _ALL}
+FLIGHT_CODECS = {name: codec for name, codec in CODECS.items() if codec.flies}
+
+
+def codec_named(name: str) -> Codec:
+    if not isinstance(name, str) or name not in CODECS:
+        raise OptionError(f"there is no codec {name!r}; choose from {', '.join(CODECS)}")
+    return CODECS[name]
+
+
+def codec_of(header: Header) -> Codec:
+    for codec in _ALL:
+        if codec.number == header.codec:
+            return codec
+    raise StreamError(f"the stream needs codec number {header.codec}, which this Onboard lacks; upgrade Onboard")
+
+
+def fixed_sizes(header: Header) -> list[int] | None:
+    """What the codec writes for each tile, if that is the same in every strip."""
+    sizes = [codec_of(header).payload_bytes(header, tile) for tile in range(header.tiles)]
+    known = [size for size in sizes if size is not None]
+    return known if len(known) == len(sizes) else None
