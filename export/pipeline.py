@@ -53,14 +53,16 @@ def make_tables(model: Path) -> bytes:
     """The tables for a model's ONNX graphs, checked as an encoder would check them."""
     name, graphs = read_graphs(model)
     converter = _module(name, "tables")
+    codec = CODECS.get(name)
+    number, check = (codec.number, codec.check_tables) if codec else (converter.NUMBER, converter.check)
     try:
         arrays = converter.arrays_from(graphs)
-        CODECS[name].check_tables(arrays)
+        check(arrays)
     except KeyError as missing:
         raise ModelError(f"{model} lacks {missing}, which a {name} model needs; keep its ONNX files together") from None
     except (ValueError, IndexError) as fault:
         raise ModelError(f"{model} cannot be made into {name} tables: {fault}") from None
-    return tables.pack(CODECS[name].number, arrays)
+    return tables.pack(number, arrays)
 
 
 def write_tables(model: Path, out: Path) -> bytes:

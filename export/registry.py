@@ -1,7 +1,8 @@
-"""The codecs that can be trained, and the way from scenes to a checkpoint, to ONNX graphs, to weight tables.
+"""The models that can be trained, and the way from scenes to a checkpoint, to ONNX graphs, to weight tables.
 
 Each has a package with two modules. `training` has `DEFAULT_STEPS`, `train(job)` and `write_graphs(state, folder)`.
-`tables` needs no PyTorch, and has `arrays_from(graphs)`, which takes the ONNX models by name.
+`tables` needs no PyTorch, and has `arrays_from(graphs)`, which takes the ONNX models by name. For a model that is
+no codec it also has the tables' `NUMBER`, and `check(arrays)`.
 """
 
 from collections.abc import Callable

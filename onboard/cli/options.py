@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 __all__ = ["AsJson", "CodecOptions", "DecodeOptions", "Images", "InputOptions", "parse_size", "with_option_groups"]
 
 _SIZE = re.compile(r"\s*(\d+(?:\.\d*)?|\.\d+)\s*(?:([kmgt])(i?b|i)?|b)?\s*", re.IGNORECASE)
+_COUNT = re.compile(r"\s*[-+]?\d+\s*")
 # Arguments of encode_raster and Encoder that are not a codec's to take.
 _NOT_CODEC_OPTIONS = {
     *("self", "raster", "out", "progress", "keep_metadata", "metadata", "value_range"),
@@ -70,17 +71,32 @@ class InputOptions:
 
     nodata: Annotated[float | None, _input("The value that marks missing samples, in place of the file's.")] = None
     bit_depth: Annotated[int | None, _input("The bits that the samples really use, such as 12.")] = None
+    bands: Annotated[
+        str | None,
+        _input("The bands' names in order, such as blue,green,red,nir; or a headerless file's count.", metavar="NAMES"),
+    ] = None
     width: Annotated[int | None, _raw("Columns.")] = None
     height: Annotated[int | None, _raw("Rows; by default as many as the data holds.")] = None
-    bands: Annotated[int | None, _raw("Bands; 1 by default.")] = None
     dtype: Annotated[str | None, _raw("uint8, u16le, u16be, s16le, float32...", metavar="TYPE")] = None
     interleave: Annotated[str | None, _raw("bsq, bil or bip; also a .npy file's axes.", metavar="ORDER")] = None
+
+    @property
+    def band_names(self) -> tuple[str, ...] | None:
+        if self.bands is None or _COUNT.fullmatch(self.bands):
+            return None
+        return tuple(name.strip().lower() for name in self.bands.split(","))
+
+    def _band_count(self) -> int | None:
+        """Names count the bands of a headerless file alone, since any other file knows its own."""
+        if names := self.band_names:
+            return len(names) if self.width else None
+        return None if self.bands is None else int(self.bands)
 
     def open(self, *paths: Path) -> AbstractContextManager["Raster"]:
         """Open one file, or several as the bands of one raster."""
         from onboard.rasters import RawFormat, open_raster
 
-        raw = RawFormat(self.width, self.height, self.bands, self.dtype, self.interleave and self.interleave.lower())
+        raw = RawFormat(self.width, self.height, self._band_count(), self.dtype, self.interleave and self.interleave.lower())
         return open_raster(*paths, raw=raw, nodata=self.nodata, bit_depth=self.bit_depth)
 
 
