@@ -1,0 +1,69 @@
+"""The multiply-add engine of every network: int16 weights × int16 activations into int32, 16 positions at a time.
+
+Activations travel in pairs: one int32 holds an even channel in its low half and the next in its high half. Weights are
+paired likewise and laid out (group, pair, output), with `OUTPUTS` outputs a group. `onboard.network.weights` packs them,
+and bounds their sums.
+"""
+
+from onboard.kernels.access import peek
+from onboard.kernels.jit import Int32s, inline_kernel
+from onboard.kernels.vector import Lanes, dot_pairs, load, maximum, minimum, splat, store
+from onboard.network.weights import OUTPUTS
+
+Sums = tuple[Lanes, Lanes, Lanes, Lanes]  # of one group; they fill half of AVX2's or AArch64's registers
+
+
+@inline_kernel
+def pair_of(even: Lanes, odd: Lanes) -> Lanes:
+    """Both must fit int16."""
+    return even & 0xFFFF | odd << 16
+
+
+@inline_kernel
+def halves_of(pair: Lanes) -> tuple[Lanes, Lanes]:
+    return pair << 16 >> 16, pair >> 16
+
+
+@inline_kernel
+def start_sums(biases: Int32s, group: int) -> Sums:
+    first = group * OUTPUTS
+    return (
+        splat(peek(biases, first)),
+        splat(peek(biases, first + 1)),
+        splat(peek(biases, first + 2)),
+        splat(peek(biases, first + 3)),
+    )
+
+
+@inline_kernel
+def multiply_add(sums: Sums, inputs: Lanes, weights: Int32s, group: int, pair: int) -> Sums:
+    """Add what one pair of inputs gives to a group's outputs."""
+    return (
+        sums[0] + dot_pairs(inputs, peek(weights, (group, pair, 0))),
+        sums[1] + dot_pairs(inputs, peek(weights, (group, pair, 1))),
+        sums[2] + dot_pairs(inputs, peek(weights, (group, pair, 2))),
+        sums[3] + dot_pairs(inputs, peek(weights, (group, pair, 3))),
+    )
+
+
+@inline_kernel
+def group_sums(inputs: Int32s, x: int, weights: Int32s, biases: Int32s, group: int) -> Sums:
+    """One group of a fully connected layer, at the 16 positions from x of inputs, (pair, position)."""
+    sums = start_sums(biases, group)
+    for pair in range(weights.shape[1]):
+        sums = multiply_add(sums, load(inputs, (pair, x)), weights, group, pair)
+    return sums
+
+
+@inline_kernel
+def saturate(value: Lanes, low: int, high: int) -> Lanes:
+    return minimum(maximum(value, low), high)
+
+
+@inline_kernel
+def hidden_layer(inputs: Int32s, x: int, weights: Int32s, biases: Int32s, shift: int, high: int, out: Int32s) -> None:
+    """A whole layer with a ReLU: each sum >> shift, held from 0 to high, into the first 16 positions of out's pairs."""
+    for group in range(weights.shape[0]):
+        first, second, third, fourth = group_sums(inputs, x, weights, biases, group)
+        store(out, (2 * group, 0), saturate(first >> shift, 0, high) | saturate(second >> shift, 0, high) << 16)
+        store(out, (2 * group + 1, 0), saturate(third >> shift, 0, high) | saturate(fourth >> shift, 0, high) << 16)
