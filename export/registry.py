@@ -14,6 +14,9 @@ PACKAGES = {
     "adaline": "export.adaline",
     "klt": "export.klt",
     "multi-klt": "export.klt",
+    "tiered": "export.tiered",
+    "grid": "export.grid",
+    "cloud": "export.cloud",
 }
 
 CHECKPOINT = "checkpoint.pt"

@@ -2,6 +2,7 @@
 
 import json
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from onboard.errors import InputError
 from onboard.rasters import open_raster
 
 Image = NDArray[np.float32]  # (rows, columns, bands)
+BandChoice = Callable[[np.random.Generator, Image], Image]
 
 _SUFFIXES = {".tif", ".tiff", ".jp2", ".png", ".pgm", ".hdr", ".npy"}
 _ATTEMPTS = 200  # at finding a crop with detail and without nodata
@@ -62,14 +64,16 @@ class Scenes:
             groups[names.get(path.name, path.name)].append(_read(path))
         self.groups: dict[str, list[Scene]] = dict(groups)
 
-    def crop(self, random: np.random.Generator, rows: int, columns: int) -> tuple[Image, float]:
-        """A crop, and the activity of its surroundings."""
+    def crop(
+        self, random: np.random.Generator, rows: int, columns: int, choose: BandChoice | None = None
+    ) -> tuple[Image, float]:
+        """A crop, and the activity of its surroundings. Its bands are drawn at random, unless `choose` picks them."""
         for _ in range(_ATTEMPTS):
             group = list(self.groups.values())[random.integers(len(self.groups))]
             image = _window(random, group[random.integers(len(group))], rows, columns)
             if image is None:
                 continue
-            image = _distort(random, _choose_bands(random, image))
+            image = _distort(random, (choose or _choose_bands)(random, image))
             if (level := activity(image)) > 0:
                 top = random.integers(max(len(image) - rows, 0) + 1)
                 image = image[top : top + rows]

@@ -22,29 +22,50 @@ def _along(stage: int, value: int, otherwise: int) -> list[int]:
     return [otherwise, value] if stage % 2 else [value, otherwise]
 
 
+def _taps(steps: Floats) -> Floats:
+    """(planes, filters, 4) to (planes, filters, low or high, 9)."""
+    return np.stack([filters_of(plane) for plane in steps])
+
+
 def _filter(graph: Graph, signal: str, stage: int, taps: Floats, before: int) -> str:
     """A depthwise convolution of stride 2 with two outputs for each channel, on a mirrored signal."""
     pads = graph.constant([0, 0, *_along(stage, before, 0), 0, 0, *_along(stage, TAPS - 2 - before, 0)])
     kernel = graph.constant(
-        taps[(1 << stage) - 1 : (2 << stage) - 1].reshape(-1, 1, *_along(stage, TAPS, 1)), f"filters_{stage}"
+        taps[:, (1 << stage) - 1 : (2 << stage) - 1].reshape(-1, 1, *_along(stage, TAPS, 1)), f"filters_{stage}"
     )
-    return graph.add(
-        "Conv", graph.add("Pad", signal, pads, mode="reflect"), kernel, strides=_along(stage, 2, 1), group=1 << stage
-    )
+    padded = graph.add("Pad", signal, pads, mode="reflect")
+    return graph.add("Conv", padded, kernel, strides=_along(stage, 2, 1), group=len(taps) << stage)
 
 
-def _interleave(graph: Graph, signal: str, stage: int) -> str:
+def _interleave(graph: Graph, signal: str, stage: int, planes: int) -> str:
     """Depth to space along one axis."""
-    kernel = graph.constant(np.tile(np.eye(2), (1 << stage, 1)).reshape(-1, 1, *_along(stage, 2, 1)))
-    return graph.add("ConvTranspose", signal, kernel, strides=_along(stage, 2, 1), group=1 << stage)
+    kernel = graph.constant(np.tile(np.eye(2), (planes << stage, 1)).reshape(-1, 1, *_along(stage, 2, 1)))
+    return graph.add("ConvTranspose", signal, kernel, strides=_along(stage, 2, 1), group=planes << stage)
+
+
+def split(graph: Graph, signal: str, steps: Floats) -> str:
+    """The pyramid: each plane gives 64 channels, by lifting steps of its own, (planes, filters, 4)."""
+    taps = _taps(steps)
+    taps[:, :, 1] = np.roll(taps[:, :, 1], 1, -1)  # the high band's samples are the odd ones
+    for stage in range(STAGES):
+        signal = _filter(graph, signal, stage, taps, TAPS // 2)
+    return signal
+
+
+def merge(graph: Graph, signal: str, steps: Floats) -> str:
+    """The inverse of `split`."""
+    taps = _taps(steps)
+    taps = np.where(np.arange(TAPS) % 2, -taps, taps[:, :, ::-1])  # the inverse polyphase matrix: its determinant is 1
+    taps[:, :, 0] = np.roll(taps[:, :, 0], -1, -1)  # the window is centred on the odd sample
+    for stage in reversed(range(STAGES)):
+        signal = _filter(graph, _interleave(graph, signal, stage, len(steps)), stage, taps, TAPS // 2 - 1)
+        signal = _interleave(graph, signal, stage, len(steps))
+    return signal
 
 
 def _analysis(weights: Weights) -> Graph:
-    graph, taps = Graph("pyramid", "analysis"), filters_of(weights["steps"])
-    taps[:, 1] = np.roll(taps[:, 1], 1, 1)  # the high band's samples are the odd ones
-    signal = graph.input("planes", _PLANES)
-    for stage in range(STAGES):
-        signal = _filter(graph, signal, stage, taps, TAPS // 2)
+    graph = Graph("pyramid", "analysis")
+    signal = split(graph, graph.input("planes", _PLANES), weights["steps"][None])
     graph.output(
         "latents", graph.add("Conv", signal, graph.constant(weights["mixing"][..., None, None], "mixing")), _LATENTS
     )
@@ -53,15 +74,8 @@ def _analysis(weights: Weights) -> Graph:
 
 def _synthesis(weights: Weights) -> Graph:
     graph = Graph("pyramid", "synthesis")
-    taps = filters_of(weights["steps"])
-    taps = np.where(np.arange(TAPS) % 2, -taps, taps[:, ::-1])  # the polyphase matrix's inverse: its determinant is 1
-    taps[:, 0] = np.roll(taps[:, 0], -1, 1)  # the window is centred on the odd sample
     signal = graph.add("Conv", graph.input("latents", _LATENTS), graph.constant(weights["unmixing"][..., None, None]))
-    for stage in reversed(range(STAGES)):
-        signal = _interleave(
-            graph, _filter(graph, _interleave(graph, signal, stage), stage, taps, TAPS // 2 - 1), stage
-        )
-    graph.output("planes", signal, _PLANES)
+    graph.output("planes", merge(graph, signal, weights["steps"][None]), _PLANES)
     return graph
 
 

@@ -17,23 +17,38 @@ from onboard.tables import require
 _LOG_BITS = 8  # of the logarithms that the trends weigh
 
 
-def _fixed(values: NDArray[Any], bits: int) -> Floats:
+def fixed(values: NDArray[Any], bits: int) -> Floats:
     return np.rint(values * (1 << bits))
 
 
+def lifting_of(weights: Mapping[str, Floats]) -> Floats:
+    """The fixed-point steps, (planes, filters, 4), of the filters that `graphs.split` wrote."""
+    stages = [weights[f"filters_{stage}"].reshape(-1, 1 << stage, 2, TAPS) for stage in range(shape.STAGES)]
+    filters = np.concatenate(stages, 1)
+    filters[:, :, 1] = np.roll(filters[:, :, 1], -1, -1)
+    return fixed(np.stack([steps_of(plane) for plane in filters]), shape.LIFTING_BITS)
+
+
+def narrowed(values: Mapping[str, NDArray[Any]], layout: Mapping[str, tuple[str, Any]]) -> dict[str, NDArray[Any]]:
+    """Whole numbers in the types and the order of a layout."""
+    with np.errstate(invalid="ignore"):
+        arrays = {name: values[name].astype(dtype) for name, (dtype, _) in layout.items()}
+    for name, array in arrays.items():
+        require(np.array_equal(array, values[name]), f"{name} does not fit {array.dtype}")
+    return arrays
+
+
 def _transform(weights: Mapping[str, Floats]) -> dict[str, Floats]:
-    filters = np.concatenate([weights[f"filters_{stage}"].reshape(-1, 2, TAPS) for stage in range(shape.STAGES)])
-    filters[:, 1] = np.roll(filters[:, 1], -1, 1)
-    mixing = _fixed(weights["mixing"][:, CHANNEL_AT_PLACE, 0, 0], shape.MIXING_BITS)
+    mixing = fixed(weights["mixing"][:, CHANNEL_AT_PLACE, 0, 0], shape.MIXING_BITS)
     return {
-        "lifting": _fixed(steps_of(filters), shape.LIFTING_BITS),
+        "lifting": lifting_of(weights)[0],
         "mixing": mixing,
-        "unmixing": _fixed(np.linalg.inv(mixing), shape.MIXING_BITS + shape.UNMIXING_BITS),
+        "unmixing": fixed(np.linalg.inv(mixing), shape.MIXING_BITS + shape.UNMIXING_BITS),
     }
 
 
 def _predictors(weights: Mapping[str, Floats]) -> dict[str, NDArray[Any]]:
-    pairs = _fixed(np.stack([weights[name][..., 0, 0] for name in ("here", "around")], -1), shape.TAP_BITS)
+    pairs = fixed(np.stack([weights[name][..., 0, 0] for name in ("here", "around")], -1), shape.TAP_BITS)
     used = pairs.any(axis=3)
     require(used.sum(axis=2).max() <= shape.MAX_TAPS, f"a predictor has more than {shape.MAX_TAPS} taps")
     inputs = np.argsort(~used, axis=2, kind="stable")[..., : shape.MAX_TAPS]
@@ -46,18 +61,14 @@ def _predictors(weights: Mapping[str, Floats]) -> dict[str, NDArray[Any]]:
     return {
         "tap_inputs": inputs * np.take_along_axis(used, inputs, 2),
         "tap_weights": np.take_along_axis(pairs, inputs[..., None], 2),
-        **{name: _fixed(weights[name][..., 0, 0], count) for name, count in bits.items()},
-        "energy": _fixed(weights["energy"], shape.ENERGY_BITS),
-        "thresholds": _fixed(weights["thresholds"], shape.FRACTION_BITS),
-        "centroids": _fixed(weights["centroids"], shape.FRACTION_BITS),
+        **{name: fixed(weights[name][..., 0, 0], count) for name, count in bits.items()},
+        "energy": fixed(weights["energy"], shape.ENERGY_BITS),
+        "thresholds": fixed(weights["thresholds"], shape.FRACTION_BITS),
+        "centroids": fixed(weights["centroids"], shape.FRACTION_BITS),
         "frequencies": tokens.frequencies(weights["probabilities"]),
     }
 
 
 def arrays_from(graphs: Mapping[str, ModelProto]) -> dict[str, NDArray[Any]]:
     values = _transform(constants(graphs["analysis"])) | _predictors(constants(graphs["predictor"]))
-    with np.errstate(invalid="ignore"):
-        arrays = {name: values[name].astype(dtype) for name, (dtype, _) in LAYOUT.items()}
-    for name, array in arrays.items():
-        require(np.array_equal(array, values[name]), f"{name} does not fit {array.dtype}")
-    return arrays
+    return narrowed(values, LAYOUT)

@@ -1,7 +1,5 @@
 """The schedule that trains a pyramid model, with checkpoints."""
 
-import math
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from export.checkpoints import Checkpoint
+from export.descent import descend
 from export.pyramid import graphs
 from export.pyramid.batches import banks, draw, predictor_set
 from export.pyramid.coding import Coder, Segments
@@ -24,35 +23,12 @@ _JOINT_CROPS, _JOINT_ROWS = 4, 80
 _POOL_ROWS, _MAX_POOL, _POOL_DRAWS = 48, 3000, 12
 _PRUNING = {0.15: 3 * MAX_TAPS, 0.3: 2 * MAX_TAPS, 0.45: 3 * MAX_TAPS // 2, 0.6: MAX_TAPS}  # by share of the phase
 _CALIBRATIONS = 3
-_ADAM = {"betas": (0.9, 0.98), "eps": 1e-12}  # most taps are faint, and their gradients fainter
 
 
 class Model(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.transform, self.predictor, self.coder = Transform(), Predictor(), Coder()
-
-
-def _descend(
-    job: Job,
-    checkpoint: Checkpoint,
-    phase: str,
-    rates: list[tuple[list[nn.Parameter], float]],
-    loss: Callable[[int, np.random.Generator], Tensor],
-) -> None:
-    """Adam with cosine decay. Each step has its own seed, so a resumed run goes on as if it had not stopped."""
-    optimiser = torch.optim.Adam([{"params": group, "lr": rate, **_ADAM} for group, rate in rates])
-    for step in checkpoint.steps(phase, job.steps, optimiser):
-        random = np.random.default_rng([job.seed, step, len(phase)])
-        torch.manual_seed(int(random.integers(1 << 62)))
-        for group, (_, rate) in zip(optimiser.param_groups, rates, strict=True):
-            group["lr"] = rate * min((step + 1) / 20, (1 + math.cos(math.pi * step / job.steps)) / 2)
-        optimiser.zero_grad()
-        loss(step, random).backward()
-        for parameters, _ in rates:
-            nn.utils.clip_grad_norm_(parameters, 2.0)
-        optimiser.step()
-        job.progress(phase, step + 1, job.steps)
 
 
 @torch.no_grad()
@@ -65,7 +41,7 @@ def _sort_channels(transform: Transform, scenes: Scenes, random: np.random.Gener
 def _train_together(job: Job, checkpoint: Checkpoint, model: Model, scenes: Scenes) -> None:
     transform, predictor = model.transform, model.predictor
     rates = [(list(predictor.parameters()), 4e-2), ([transform.free_steps], 2e-3), ([transform.skew], 1e-3)]
-    _descend(
+    descend(
         job,
         checkpoint,
         "transform",
@@ -98,7 +74,7 @@ def _train_coding(job: Job, checkpoint: Checkpoint, model: Model, pool: list[Seg
         )
 
     rates = [(list(model.predictor.parameters()), 3e-2), (list(model.coder.parameters()), 5e-3)]
-    _descend(job, checkpoint, "predictors", rates, loss)
+    descend(job, checkpoint, "predictors", rates, loss)
 
 
 def train(job: Job) -> None:

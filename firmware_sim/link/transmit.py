@@ -132,7 +132,9 @@ class Transmission:
     def _admit(self, segment: Segment) -> bool:
         if self._only and segment_number(self._header, segment) not in self._only.segments:
             return False
-        rows = (segment.strip + 1 + self._codec.lag) * self._codec.strip_rows  # scanned before the segment exists
+        rows = (
+            segment.strip + 1 + self._codec.encoder_lag(self._header)
+        ) * self._codec.strip_rows  # scanned before the segment exists
         admitted = self._buffer.admit(min(rows, self._header.height or rows), segment.size)
         self.sent.segments += admitted
         self.sent.segments_dropped += not admitted

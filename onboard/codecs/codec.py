@@ -44,6 +44,10 @@ class Codec(ABC):
     def is_lossless(self, options: Options) -> bool:
         return False
 
+    def encoder_lag(self, header: Header) -> int:
+        """More than `lag` where the encoder looks further ahead than its filters do."""
+        return self.lag
+
     def tile_width(self, width: int, bands: int) -> int:
         """Equal tiles, and an even number of them if more than one, to keep two threads equally busy."""
         widest = min(max(_TILE_SAMPLES // bands // TILE_QUANTUM * TILE_QUANTUM, _MIN_TILE_WIDTH), _MAX_TILE_WIDTH)

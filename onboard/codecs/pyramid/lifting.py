@@ -117,7 +117,7 @@ def _merge_column(
 
 
 @kernel
-def _lift_down(rows: Int32s, held: Int32s, lifting: Int32s, level: int, top_row: int, height: int) -> None:
+def lift_down(rows: Int32s, held: Int32s, lifting: Int32s, level: int, top_row: int, height: int) -> None:
     """One level's vertical filters, either way: the size of the line buffers tells which."""
     first, end = top_row >> level + 1, height >> level + 1
     for row in range(1 << level):
@@ -148,7 +148,7 @@ def _lift_phase(planes: Int32s, phase: int, span: int, weight: int, cells: int, 
 
 
 @kernel
-def _lift_across(rows: Int32s, lifting: Int32s, level: int, cells: int, undo: int) -> None:
+def lift_across(rows: Int32s, lifting: Int32s, level: int, cells: int, undo: int) -> None:
     """One level's horizontal filters. Steps 0 and 2 change the odd samples, 1 and 3 the even ones."""
     span = 1 << level
     for row in range(STRIP_ROWS):
@@ -179,8 +179,8 @@ def analyse(work: Int32s, lines: Lines, band: int, lifting: Int32s, strip: int, 
         if level == LEVELS - 1:
             _delay(work, lines.carried[band])
             rows, top = work[:STRIP_ROWS], top - CARRIED_ROWS
-        _lift_down(rows, lines.held[band], lifting, level, top, height)
-        _lift_across(rows, lifting, level, lines.cells, 0)
+        lift_down(rows, lines.held[band], lifting, level, top, height)
+        lift_across(rows, lifting, level, lines.cells, 0)
         top -= 4 << level
 
 
@@ -189,8 +189,8 @@ def synthesise(work: Int32s, lines: Lines, band: int, lifting: Int32s, strip: in
     """A strip's channels in work[4:20] give the strip two before it in work[0:16]."""
     rows, top, height = work[CARRIED_ROWS:], strip * STRIP_ROWS, strips * STRIP_ROWS
     for level in range(LEVELS - 1, -1, -1):
-        _lift_across(rows, lifting, level, lines.cells, 1)
-        _lift_down(rows, lines.held[band], lifting, level, top, height)
+        lift_across(rows, lifting, level, lines.cells, 1)
+        lift_down(rows, lines.held[band], lifting, level, top, height)
         top -= 4 << level
         if level == LEVELS - 1:
             _delay(work, lines.carried[band])
