@@ -31,18 +31,28 @@ def activity(image: Image) -> float:
     return float(np.sqrt(np.mean(np.diff(image, axis=1) ** 2, dtype=np.float64) / 2))
 
 
-def _groups_by_name(folder: Path) -> dict[str, str]:
-    """From a manifest.json in the folder or its parent, if there is one: a list of {"file": ..., "group": ...}."""
-    for path in (folder / "manifest.json", folder.parent / "manifest.json"):
+def manifest_of(folder: Path) -> dict[str, dict[str, Any]]:
+    """By file name, the entries of a manifest.json in the folder or its parent: {"file": ..., "group": ...} each."""
+    for path in (folder / "manifest.json", folder.resolve().parent / "manifest.json"):
         if path.is_file():
             try:
-                return {Path(entry["file"]).name: str(entry["group"]) for entry in json.loads(path.read_bytes())}
+                entries = json.loads(path.read_bytes())
+                return {Path(entry["file"]).name: entry | {"group": str(entry["group"])} for entry in entries}
             except (ValueError, TypeError, KeyError):
                 raise InputError(f'{path} must be a JSON list of objects with "file" and "group"') from None
     return {}
 
 
-def _read(path: Path) -> Scene:
+def scene_paths(folder: Path) -> list[Path]:
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder; give a folder of scenes")
+    paths = [p for p in sorted(folder.iterdir()) if p.suffix.lower() in _SUFFIXES and ".mask." not in p.name]
+    if not paths:
+        raise InputError(f"{folder} holds no scenes; put TIFF, JPEG 2000, PNG, ENVI or .npy files in it")
+    return paths
+
+
+def read_scene(path: Path) -> Scene:
     with open_raster(path) as raster:
         samples = np.concatenate(list(raster.windows()))
         absent = ~np.isfinite(samples) | (samples == raster.nodata)
@@ -53,15 +63,10 @@ class Scenes:
     """Scenes are drawn by group, so that many tiles of one place count as one."""
 
     def __init__(self, folder: Path) -> None:
-        if not folder.is_dir():
-            raise InputError(f"{folder} is not a folder; give a folder of scenes")
-        paths = [p for p in sorted(folder.iterdir()) if p.suffix.lower() in _SUFFIXES and ".mask." not in p.name]
-        if not paths:
-            raise InputError(f"{folder} holds no scenes; put TIFF, JPEG 2000, PNG, ENVI or .npy files in it")
-        names = _groups_by_name(folder.resolve())
+        paths, manifest = scene_paths(folder), manifest_of(folder)
         groups = defaultdict(list)
         for path in paths:
-            groups[names.get(path.name, path.name)].append(_read(path))
+            groups[manifest.get(path.name, {}).get("group", path.name)].append(read_scene(path))
         self.groups: dict[str, list[Scene]] = dict(groups)
 
     def crop(
@@ -70,7 +75,7 @@ class Scenes:
         """A crop, and the activity of its surroundings. Its bands are drawn at random, unless `choose` picks them."""
         for _ in range(_ATTEMPTS):
             group = list(self.groups.values())[random.integers(len(self.groups))]
-            image = _window(random, group[random.integers(len(group))], rows, columns)
+            image = window(random, group[random.integers(len(group))], rows, columns)
             if image is None:
                 continue
             image = _distort(random, (choose or _choose_bands)(random, image))
@@ -82,7 +87,7 @@ class Scenes:
         raise InputError("the scenes are flat, tiny or mostly nodata; train on scenes with detail")
 
 
-def _window(random: np.random.Generator, scene: Scene, rows: int, columns: int) -> Image | None:
+def window(random: np.random.Generator, scene: Scene, rows: int, columns: int) -> Image | None:
     """Three crops' height of a scene, turned at random and now and then at half the resolution."""
     samples, valid = scene.samples, scene.valid
     if random.random() < 0.5:

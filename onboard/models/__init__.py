@@ -26,7 +26,7 @@ def _shipped_by_hash() -> dict[bytes, bytes]:
     return {hash_of(data): data for data in _shipped().values()}
 
 
-def _read(model: Model) -> tuple[bytes, str]:
+def read(model: Model) -> tuple[bytes, str]:
     if isinstance(model, bytes):
         return model, "the model"
     if not isinstance(model, str | os.PathLike):
@@ -53,7 +53,7 @@ def _checked(codec: Codec, data: bytes, source: str) -> bytes:
 def for_encoding(codec: Codec, model: Model) -> bytes:
     """The tables to encode with; empty for a codec that has none."""
     if model is not None:
-        return _checked(codec, *_read(model))
+        return _checked(codec, *read(model))
     return _checked(codec, _shipped()[codec.default_model], codec.default_model) if codec.default_model else b""
 
 
@@ -63,7 +63,7 @@ def for_decoding(codec: Codec, header: Header, model: Model) -> bytes:
         return b""
     needed = header.model.hex()
     if model is not None:
-        data, source = _read(model)
+        data, source = read(model)
         if hash_of(data) != header.model:
             raise ModelError(f"the stream needs the model {needed}, and {source} is {hash_of(data).hex()}")
         return _checked(codec, data, source)
