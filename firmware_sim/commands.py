@@ -8,7 +8,16 @@ import typer
 
 from firmware_sim.options import CodingOptions, LinkCodingOptions, NoiseOptions, RadioOptions
 from onboard.cli.console import ExitStatus, note, print_json, print_report, progress_bar
-from onboard.cli.options import AsJson, CodecOptions, DecodeOptions, Images, InputOptions, Repair, with_option_groups
+from onboard.cli.options import (
+    AsJson,
+    CodecOptions,
+    DecodeOptions,
+    Fill,
+    Images,
+    InputOptions,
+    Repair,
+    with_option_groups,
+)
 
 if TYPE_CHECKING:
     from firmware_sim.link.files import Delivered
@@ -40,12 +49,13 @@ def run(
     radio: RadioOptions,
     out: Folder = Path("out"),
     repair: Repair = False,
+    fill: Fill = None,
     as_json: AsJson = False,
 ) -> None:
     """Encode an image, send it over the link, receive and decode it, and write a report."""
     if source.interleave and source.interleave.isdecimal() and coding.rs_interleave is None:  # meant as on `transmit`
         coding, source = replace(coding, rs_interleave=int(source.interleave)), replace(source, interleave=None)
-    _run(images, source, codec, radio.link(coding, noise), out, repair, as_json)
+    _run(images, source, codec, radio.link(coding, noise), out, as_json, repair=repair, fill=fill)
 
 
 def demo(
@@ -55,10 +65,20 @@ def demo(
     radio: RadioOptions,
     out: Folder = Path("out"),
     repair: Repair = False,
+    fill: Fill = None,
     as_json: AsJson = False,
 ) -> None:
     """Do `run` on the Sentinel-2 scene that comes with Onboard."""
-    _run([DEMO_SCENE], InputOptions(bit_depth=DEMO_BIT_DEPTH), codec, radio.link(coding, noise), out, repair, as_json)
+    _run(
+        [DEMO_SCENE],
+        InputOptions(bit_depth=DEMO_BIT_DEPTH),
+        codec,
+        radio.link(coding, noise),
+        out,
+        as_json,
+        repair=repair,
+        fill=fill,
+    )
 
 
 def transmit(
@@ -166,13 +186,13 @@ def firmware(
 
 
 def _run(
-    images: list[Path], source: InputOptions, codec: CodecOptions, link: "Link", out: Path, repair: bool, as_json: bool
+    images: list[Path], source: InputOptions, codec: CodecOptions, link: "Link", out: Path, as_json: bool, **ground: Any
 ) -> None:
     from firmware_sim import wording
     from firmware_sim.mission import run_mission
 
     with source.open(*images) as raster:
-        mission = run_mission(raster, out, link, progress_bar, repair=repair, **codec.keywords())
+        mission = run_mission(raster, out, link, progress_bar, **ground, **codec.keywords(source))
     print_report(mission.as_dict(), wording.summary(mission), as_json)
     _exit_if_gaps([mission.delivered])
 

@@ -15,6 +15,7 @@ from firmware_sim.link.files import Delivered, deliver
 from firmware_sim.link.receive import Heard, Receiver
 from firmware_sim.link.transmit import Link, Progress, Sent, Transmission
 from onboard.codecs.registry import CODECS
+from onboard.decoding_settings import NO_FILL, Settings
 from onboard.errors import InputError, StreamError
 from onboard.files import Encoded, compare_rasters, default_codec, encode_raster
 from onboard.metrics import Metrics
@@ -61,7 +62,14 @@ class Mission:
 
 
 def run_mission(
-    raster: Raster, folder: Path, link: Link, bars: ProgressBars, *, repair: bool = False, **options: Any
+    raster: Raster,
+    folder: Path,
+    link: Link,
+    bars: ProgressBars,
+    *,
+    repair: bool = False,
+    fill: str | None = None,
+    **options: Any,
 ) -> Mission:
     """Write the stream, the decoded image and the report into a folder: all of them, or none.
 
@@ -80,6 +88,8 @@ def run_mission(
 
     inputs = (*raster.files, *filter(None, (options.get("mask"), options.get("model"))))
     decoding = {"threads": options.get("threads"), "model": options.get("model"), "max_bytes": sys.maxsize}
+    decoding |= {"repair": repair, "fill": fill}
+    Settings(strict=False, repair=repair, fill=fill or NO_FILL)  # refuses a wrong one before the work
     with (
         results_folder(folder),
         atomic_output(folder / REPORT, inputs=inputs, stale=_STALE) as report,
@@ -99,9 +109,7 @@ def run_mission(
                 "lower the noise or add coding"
             )
         with stage("decode", "Decoding") as progress:
-            delivered = replace(
-                deliver(arrivals[0], decoded, progress=progress, repair=repair, **decoding), output=folder / DECODED
-            )
+            delivered = replace(deliver(arrivals[0], decoded, progress=progress, **decoding), output=folder / DECODED)
         if not delivered.complete:
             delivered.missing.save(report.with_name(MISSING))
         with open_raster(decoded) as image:

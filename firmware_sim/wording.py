@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING
 
-from onboard.cli.console import format_size
+from onboard.cli.console import describe_zones, format_size
 
 if TYPE_CHECKING:
     from firmware_sim.link.files import Delivered
@@ -67,7 +67,12 @@ def missing_list(image: "Delivered") -> str:
 def delivery(image: "Delivered") -> str:
     if image.output is None:
         return "not written: its header is missing"
-    return f"{image.output}: {counted(image.segments, 'segment')} intact, missing {missing_list(image)}"
+    text = f"{image.output}: {counted(image.segments, 'segment')} intact, missing {missing_list(image)}"
+    return f"{text}; discarded {zones(image)}" if image.discarded_pixels else text
+
+
+def zones(image: "Delivered") -> str | None:
+    return describe_zones(image.discarded_pixels, image.fill)
 
 
 def shortfall(image: "Delivered") -> str:
@@ -101,5 +106,6 @@ def summary(mission: "Mission") -> dict[str, str | None]:
         "buffer": link["buffer"],
         "link time": link["link time"],
         "error": fidelity(mission.metrics) + ("" if mission.delivered.complete else " (gaps left out)"),
+        "discarded": zones(mission.delivered),
         "report": str(mission.report),
     }

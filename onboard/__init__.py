@@ -10,12 +10,12 @@ from onboard.errors import InputError, LimitError, ModelError, OnboardError, Opt
 
 if TYPE_CHECKING:
     from onboard.arrays import Recovered, decode, encode, recover
-    from onboard.assembly import Strip
     from onboard.codecs.klt.statistics import BlockStatistics, block_statistics
     from onboard.decoder import Decoder
     from onboard.encoder import Encoder
     from onboard.metrics import Metrics, compare
     from onboard.scaling import ValueRange, survey
+    from onboard.strips import Strip
     from onboard.summary import StreamInfo, info
 
 __version__ = "0.1.0"
@@ -48,7 +48,7 @@ __all__ = [
 # Loaded at first use, so that `onboard --help` and the compiler process import none of them.
 _MODULES = {
     "arrays": ("Recovered", "decode", "encode", "recover"),
-    "assembly": ("Strip",),
+    "strips": ("Strip",),
     "codecs.klt.statistics": ("BlockStatistics", "block_statistics"),
     "decoder": ("Decoder",),
     "encoder": ("Encoder",),

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from onboard import models
-from onboard.assembly import Assembly, Settings
+from onboard.assembly import Assembly
 from onboard.ceiling import MAX_BYTES, require_memory
 from onboard.codecs.registry import fixed_sizes
-from onboard.encoder import Encoder
+from onboard.decoding_settings import NO_FILL, Settings
+from onboard.encoder import Encoder, warn_of_misses
 from onboard.errors import OptionError
 from onboard.inputs import as_image
 from onboard.planning import sample_type
@@ -26,6 +27,7 @@ class Recovered:
     image: NDArray[Any]
     valid: NDArray[np.bool_]  # (height, width); False where a pixel is not as sent
     info: StreamInfo
+    discarded: NDArray[np.bool_]  # of those, the ones that were left out on purpose
 
 
 def encode(image: ArrayLike, codec: str = "pyramid", **options: Any) -> bytes:
@@ -42,25 +44,45 @@ def encode(image: ArrayLike, codec: str = "pyramid", **options: Any) -> bytes:
     if needs_scaling(cube.dtype) and options.get("value_range") is None:
         options["value_range"] = survey(windows, options.get("nodata"))
     encoder = Encoder(width, bands, cube.dtype, codec, height=height, _flat=array.ndim == 2, **options)
-    return b"".join([*map(encoder.push, windows), encoder.finish()])
+    data = b"".join([*map(encoder.push, windows), encoder.finish()])
+    warn_of_misses(encoder.counts)
+    return data
 
 
-def decode(data: bytes, *, model: models.Model = None, threads: int = 1, max_bytes: int = MAX_BYTES) -> NDArray[Any]:
+def decode(
+    data: bytes,
+    *,
+    model: models.Model = None,
+    threads: int = 1,
+    max_bytes: int = MAX_BYTES,
+    preview: int = 1,
+    fill: str = NO_FILL,
+    fill_model: models.Model = None,
+) -> NDArray[Any]:
     """The image in a stream, in native byte order. StreamError if the stream is damaged in any way.
 
-    `max_bytes` is the ceiling on the memory that a header may call for.
+    `max_bytes` is the ceiling on the memory that a header may call for. `preview` 2, 4 or 8 divides the size. `fill`
+    is what stands in for discarded zones; `recover` tells where they are.
     """
-    return _decode(data, Settings.checked(model, threads, max_bytes, strict=True, repair=False)).image
+    return _decode(data, Settings(model, threads, max_bytes, True, False, preview, fill, fill_model)).image
 
 
 def recover(
-    data: bytes, *, model: models.Model = None, threads: int = 1, max_bytes: int = MAX_BYTES, repair: bool = False
+    data: bytes,
+    *,
+    model: models.Model = None,
+    threads: int = 1,
+    max_bytes: int = MAX_BYTES,
+    repair: bool = False,
+    preview: int = 1,
+    fill: str = NO_FILL,
+    fill_model: models.Model = None,
 ) -> Recovered:
     """Whatever is left of a stream whose header is readable. Gaps are filled for viewing, and False in `valid`.
 
-    `repair` mends the blocks of a block codec that bit errors hit.
+    `repair` mends the blocks of a block codec that bit errors hit. The rest is as for `decode`.
     """
-    return _decode(data, Settings.checked(model, threads, max_bytes, strict=False, repair=repair))
+    return _decode(data, Settings(model, threads, max_bytes, False, repair, preview, fill, fill_model))
 
 
 def _in_order(pieces: list[Piece]) -> list[Segment | End]:
@@ -79,23 +101,24 @@ def _decode(data: bytes, settings: Settings) -> Recovered:
     for piece in pieces:
         forecast.accept(piece)
     expected = forecast.info(parser.size)
-    size = expected.height * header.width * (header.bands * expected.dtype.itemsize + 1)
-    require_memory(f"an image of {expected.height} × {header.width} × {header.bands}", size, max_bytes)
+    shape = settings.shrunk(expected.height), settings.shrunk(header.width)
+    size = shape[0] * shape[1] * (header.bands * expected.dtype.itemsize + 2)
+    require_memory(f"an image of {shape[0]} × {shape[1]} × {header.bands}", size, max_bytes)
     assembly = Assembly(header, settings)
-    require_memory("decoding this stream", size + assembly.renderer.memory_bytes, max_bytes)
+    require_memory("decoding this stream", size + assembly.memory_bytes, max_bytes)
     if parser.skipped or not expected.complete:
         assembly.fault(_fault(expected, forecast.ended))
-    image = np.empty((expected.height, header.width, header.bands), expected.dtype)
-    valid = np.empty((0 if strict else expected.height, header.width), np.bool_)
+    image = np.empty((*shape, header.bands), expected.dtype)
+    valid, discarded = np.empty((2, 0 if strict else shape[0], shape[1]), np.bool_)
     for strips in (*map(assembly.add, pieces), assembly.close()):
-        for top, samples, known in strips:
-            image[top : top + len(samples)] = samples
+        for strip in strips:
+            rows = slice(strip.top, strip.top + len(strip.image))
+            image[rows] = strip.image
             if not strict:
-                valid[top : top + len(samples)] = known
+                valid[rows], discarded[rows] = strip.valid, strip.discarded
     found = assembly.tally.info(parser.size)
-    return Recovered(
-        image[: found.height, :, 0] if header.flat else image[: found.height], valid[: found.height], found
-    )
+    rows = slice(settings.shrunk(found.height))
+    return Recovered(image[rows, :, 0] if header.flat else image[rows], valid[rows], found, discarded[rows])
 
 
 def _fault(info: StreamInfo, ended: bool) -> str:

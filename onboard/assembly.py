@@ -1,56 +1,36 @@
 """Turns the pieces of one stream into strips of rows, in order, whatever is missing."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from onboard import models
 from onboard.ceiling import require_memory
-from onboard.checks import whole_number
-from onboard.errors import OptionError, StreamError
+from onboard.decoding_settings import Settings
+from onboard.errors import StreamError
+from onboard.filling import Filling
 from onboard.gaps import GapFiller, Rendered
 from onboard.stream import Header, Piece, Segment
 from onboard.stream.layout import MAX_HEIGHT
-from onboard.strips import Renderer
+from onboard.strips import Renderer, Strip
 from onboard.summary import Tally
 
 _GAP_BLOCK_SAMPLES = 1 << 15
 _SETTLING_STRIPS = 8  # into a gap, after which its rows only repeat
 
 
-class Strip(NamedTuple):
-    top: int
-    image: NDArray[Any]  # (rows, width, bands)
-    valid: NDArray[np.bool_]  # (rows, width); False where a pixel is not as sent
-
-
-@dataclass(frozen=True)
-class Settings:
-    model: models.Model
-    threads: int
-    max_bytes: int
-    strict: bool
-    repair: bool = False
-
-    @classmethod
-    def checked(cls, model: models.Model, threads: int, max_bytes: int, strict: bool, repair: bool) -> "Settings":
-        if strict and repair:
-            raise OptionError("repair works on damaged streams, which a strict decoder refuses; pass strict=False")
-        return cls(model, whole_number("threads", threads, 1), whole_number("max_bytes", max_bytes, 1), strict, repair)
-
-
 class Assembly:
     def __init__(self, header: Header, settings: Settings) -> None:
         self.tally = Tally(header)
         self._codec, self._settings = self.tally.codec, settings
-        if settings.repair and not self._codec.fixed_length:
-            raise OptionError(f"repair is for the block codecs, and this stream is {self._codec.name}; leave it out")
+        settings.require_suited(self._codec)
         tables = models.for_decoding(self._codec, header, settings.model)
-        self.renderer = Renderer(header, self._codec, tables, settings.threads, settings.max_bytes, settings.repair)
-        self._filler = GapFiller(header)
+        self.renderer = Renderer(header, self._codec, tables, settings)
+        self._filler, self._zones = GapFiller(header, settings.preview), Filling(self.tally, settings)
+        self.memory_bytes = self.renderer.memory_bytes + self._zones.memory_bytes
+        require_memory("decoding this stream", self.memory_bytes, settings.max_bytes)
         self._waiting: dict[int, Segment] = {}  # of this turn's strip, by tile
         self._turn = self._top = self._invented_bytes = 0
         self._sure_rows = MAX_HEIGHT
@@ -60,6 +40,12 @@ class Assembly:
             raise StreamError(f"the stream is damaged: {what}; onboard.recover gives what is left")
 
     def add(self, piece: Piece) -> Iterator[Strip]:
+        return self._zones.filled(self._add(piece))
+
+    def close(self) -> Iterator[Strip]:
+        return self._zones.filled(self._close(), last=True)
+
+    def _add(self, piece: Piece) -> Iterator[Strip]:
         tally = self.tally
         if isinstance(piece, Header) or not tally.accept(piece):
             self.fault("a segment or an end mark is out of its place")
@@ -74,7 +60,7 @@ class Assembly:
             yield from self._advance(tally.strips + self._codec.lag)
             yield from self._strips(self._filler.flush())
 
-    def close(self) -> Iterator[Strip]:
+    def _close(self) -> Iterator[Strip]:
         tally = self.tally
         if not tally.ended:
             self.fault("it is cut short")
@@ -116,20 +102,22 @@ class Assembly:
                     yield from self._repeat(done[-1].image[-1], min(stop, tally.strips - 1) - self._turn)
 
     def _strips(self, rendered: Iterable[Rendered]) -> Iterator[Strip]:
-        scaling = self.tally.scaling
-        for samples, valid, _ in rendered:
+        scaling, shrunk = self.tally.scaling, self._settings.shrunk
+        for samples, valid, discarded, _ in rendered:
             top, rows = self._top, self._rows_from(self._top)
-            self._top += rows
-            valid[max(self._sure_rows - top, 0) :] = False
-            yield Strip(top, scaling.to_values(samples[:rows]) if scaling else samples[:rows], valid[:rows])
+            self._top, shown = top + rows, slice(shrunk(rows))
+            valid[shrunk(max(self._sure_rows - top, 0)) :] = False
+            image = scaling.to_values(samples[shown]) if scaling else samples[shown]
+            yield Strip(shrunk(top), image, valid[shown], discarded[shown])
 
     def _repeat(self, row: NDArray[Any], strips: int) -> Iterator[Strip]:
         """Pass over the middle of a long gap without running the kernels."""
-        rows = max(strips, 0) * self._codec.strip_rows
+        preview = self._settings.preview
+        rows = max(strips, 0) * self._codec.strip_rows // preview
         self._invented_bytes += rows * row.nbytes
         require_memory("filling this stream's gaps", self._invented_bytes, self._settings.max_bytes)
         self._turn += max(strips, 0)
         while rows:
             count = min(max(_GAP_BLOCK_SAMPLES // row.size, self._codec.strip_rows), rows)
-            self._top, rows = self._top + count, rows - count
-            yield Strip(self._top - count, row[None].repeat(count, axis=0), np.zeros((count, len(row)), np.bool_))
+            top, self._top, rows = self._top // preview, self._top + count * preview, rows - count
+            yield Strip(top, row[None].repeat(count, axis=0), *np.zeros((2, count, len(row)), np.bool_))

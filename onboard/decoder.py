@@ -7,11 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from onboard import models
-from onboard.assembly import Assembly, Settings, Strip
+from onboard.assembly import Assembly
 from onboard.ceiling import MAX_BYTES
 from onboard.codecs.registry import fixed_sizes
+from onboard.decoding_settings import NO_FILL, Settings
 from onboard.errors import InputError
 from onboard.stream import Header, Parser
+from onboard.strips import Strip
 from onboard.summary import StreamInfo, as_chunks
 
 
@@ -20,7 +22,7 @@ class Decoder:
 
     A strict decoder raises StreamError at the first damage; another fills gaps for viewing and marks them in `valid`.
     `max_bytes` is the ceiling on its memory, and on the rows that it will invent for gaps. `repair` mends the blocks
-    of a block codec that bit errors hit.
+    of a block codec that bit errors hit. `preview` and `fill` are as for `decode`.
     """
 
     def __init__(
@@ -31,13 +33,18 @@ class Decoder:
         max_bytes: int = MAX_BYTES,
         strict: bool = True,
         repair: bool = False,
+        preview: int = 1,
+        fill: str = NO_FILL,
+        fill_model: models.Model = None,
     ) -> None:
-        self._settings = Settings.checked(model, threads, max_bytes, strict, repair)
+        self._settings = Settings(model, threads, max_bytes, strict, repair, preview, fill, fill_model)
         self._parser = Parser(fixed_sizes, self._settings.max_bytes)
         self._assembly: Assembly | None = None
         self._finished = False
         self.valid: NDArray[np.bool_] = np.zeros((0, 0), np.bool_)
         """(rows, width) for the rows that `push` or `finish` last returned; False where a pixel is not as sent."""
+        self.discarded = self.valid
+        """Likewise; True where a pixel was left out on purpose."""
 
     @property
     def info(self) -> StreamInfo | None:
@@ -75,5 +82,7 @@ class Decoder:
     def _joined(self, strips: Iterable[Strip]) -> NDArray[Any]:
         found, info = list(strips), self.info
         width, bands, dtype = (info.width, info.bands, info.dtype) if info else (0, 0, np.dtype(np.uint8))
+        width = self._settings.shrunk(width)
         self.valid = np.concatenate([np.zeros((0, width), np.bool_), *(strip.valid for strip in found)])
+        self.discarded = np.concatenate([self.valid[:0], *(strip.discarded for strip in found)])
         return np.concatenate([np.zeros((0, width, bands), dtype), *(strip.image for strip in found)])

@@ -1,5 +1,6 @@
 """The streaming encoder: Python checks and hands over buffers, and the flight program does the rest."""
 
+import warnings
 from os import PathLike
 from typing import Any
 
@@ -12,17 +13,25 @@ from onboard.codecs.registry import codec_named
 from onboard.crew import Crew
 from onboard.engine import status
 from onboard.errors import InputError, LimitError, OptionError
-from onboard.inputs import as_mask, as_rows, check_depth
+from onboard.inputs import as_rows, check_depth
+from onboard.masking import Masking
 from onboard.planning import Geometry, given_options, make_plan
 from onboard.scaling import ValueRange
 from onboard.stream.layout import END_MARK_BYTES, FRAMING_BYTES, MAX_HEIGHT
 
 
+def warn_of_misses(counts: dict[str, int]) -> None:
+    if missed := counts.get("missed_blocks"):
+        message = f"{missed:,} of {counts['blocks']:,} blocks miss the rmse even at the highest tier; pyramid meets any"
+        warnings.warn(message, stacklevel=3)
+
+
 class Encoder:
     """Takes an image's rows in any pieces and returns its stream in pieces, in memory that is fixed at the start.
 
-    The bytes are the same however the rows are cut and on any number of threads. `mask` is either the whole
-    (height, width) array, or True to give it with each `push`. Float samples need `value_range`, from `survey`.
+    The bytes are the same however the rows are cut and on any number of threads. `mask` is the whole (height, width)
+    array; or True, to give it with each `push`; or "auto" or a model's path, to have a network find cloud in the rows.
+    Float samples need `value_range`, from `survey`.
     `metadata` is a dict of JSON values that travels in the header. `library` is a shared library from
     `onboard export library`, to run instead of compiling. docs/api.md lists the other options.
     """
@@ -45,10 +54,10 @@ class Encoder:
         self._options = given_options(self._codec, options)
         geometry = Geometry(width, height, bands, _flat)
         self._plan = make_plan(self._codec, geometry, dtype, self._options, metadata, value_range)
-        header, mask = self._plan.header, self._options.get("mask", False)
-        self._mask = None if isinstance(mask, bool) else as_mask(mask, height, header.width)
+        header = self._plan.header
+        self._masking = Masking(header, self._options)
         self._crew = Crew(min(whole_number("threads", self._options.get("threads", 1), 1), header.tiles))
-        self._rows = 0
+        self._rows = self._coded_rows = self._masked_pixels = 0
         self._finished = False
         self._start(self._options.get("memory"), library)
 
@@ -66,10 +75,10 @@ class Encoder:
         header, workers = self._plan.header.to_bytes(), self._crew.workers
         self._program = program = self._load(library, header)
         sizes = program.arena_bytes(header, workers), program.output_bytes(header), len(self._plan.tables)
-        self._memory_bytes = sum(sizes)
-        if budget is not None and budget < sum(sizes):
+        self._memory_bytes = needed = sum(sizes) + self._masking.memory_bytes
+        if budget is not None and budget < needed:
             raise LimitError(
-                f"memory is {budget:,} bytes, and {self._codec.name} needs {sum(sizes)} ({sum(sizes) / 2**20:.2f} MiB) "
+                f"memory is {budget:,} bytes, and {self._codec.name} needs {needed} ({needed / 2**20:.2f} MiB) "
                 f"for {self._plan.header.width} columns × {self._plan.header.bands} bands; raise memory"
                 + (" or use fewer threads" if workers > 1 else "")
             )
@@ -94,7 +103,9 @@ class Encoder:
     @property
     def counts(self) -> dict[str, int]:
         """What the encoder has counted so far, by name; final after `finish`."""
-        return self._codec.counts(self._program, self._arena)
+        name = "discarded_pixels" if self._plan.header.discards else "masked_pixels"
+        masked = {name: self._masked_pixels} if self._plan.header.masked else {}
+        return self._codec.counts(self._program, self._arena) | masked
 
     def push(self, rows: ArrayLike, mask: ArrayLike | None = None) -> bytes:
         """Take (rows, width, bands) and return the bytes that are ready, maybe none. An InputError takes no row."""
@@ -105,21 +116,13 @@ class Encoder:
             raise InputError(
                 f"{self._rows + len(samples):,} rows are more than the height, {header.height or MAX_HEIGHT:,}"
             )
-        masks = self._masks_for(len(samples), mask)
         if scaling:
             samples = scaling.to_levels(samples)
         else:
             check_depth(samples, header, self._rows)
-        pieces, self._unsent, top = [self._unsent], b"", 0
-        while top < len(samples):
-            rows_now = slice(top, top + self._codec.strip_rows - self._rows % self._codec.strip_rows)
-            strip = np.ascontiguousarray(samples[rows_now], header.dtype)
-            pieces.append(
-                self._push_strip(strip, None if masks is None else np.ascontiguousarray(masks[rows_now] != 0))
-            )
-            top += len(strip)
-            self._rows += len(strip)
-        return b"".join(pieces)
+        ready = self._masking.take(samples, mask)
+        self._rows += len(samples)
+        return self._code(*ready)
 
     def limit(self, strip_bytes: int | None) -> None:
         """Follow a radio that is behind: from now on give up quality rather than exceed so many bytes a strip.
@@ -138,7 +141,7 @@ class Encoder:
         height = self._plan.header.height
         if self._rows < max(height, 1):
             raise InputError(f"only {self._rows} rows were pushed, and the image needs {height or 'at least 1'}")
-        pieces = [self._unsent]
+        pieces = [self._code(*self._masking.finish())]
         while self._crew.workers > 1 and self._program.drain(self._arena) > 0:
             pieces.append(self._work_turn())
         while piece := self._bytes(self._program.finish(self._arena, self._out)):
@@ -151,14 +154,17 @@ class Encoder:
         if self._finished:
             raise InputError("this encoder has ended; make a new one for another image")
 
-    def _masks_for(self, count: int, mask: ArrayLike | None) -> NDArray[Any] | None:
-        if (mask is not None) != (self._options.get("mask") is True):
-            raise InputError("push takes a mask if, and only if, the Encoder was made with mask=True")
-        if mask is not None:
-            return as_mask(mask, count, self._plan.header.width)
-        if self._mask is not None and self._rows + count > len(self._mask):
-            raise InputError(f"the mask has {len(self._mask)} rows, and {self._rows + count} were pushed")
-        return None if self._mask is None else self._mask[self._rows : self._rows + count]
+    def _code(self, samples: NDArray[Any], masks: NDArray[Any] | None) -> bytes:
+        pieces, self._unsent, top = [self._unsent], b"", 0
+        while top < len(samples):
+            rows = slice(top, top + self._codec.strip_rows - self._coded_rows % self._codec.strip_rows)
+            strip = np.ascontiguousarray(samples[rows], self._plan.header.dtype)
+            mask = None if masks is None else np.ascontiguousarray(masks[rows] != 0)
+            pieces.append(self._push_strip(strip, mask))
+            self._masked_pixels += 0 if mask is None else int(np.count_nonzero(mask))
+            top += len(strip)
+            self._coded_rows += len(strip)
+        return b"".join(pieces)
 
     def _push_strip(self, strip: NDArray[Any], mask: NDArray[np.bool_] | None) -> bytes:
         rows = self._arena, native.address(strip), None if mask is None else native.address(mask), len(strip)

@@ -14,11 +14,14 @@ from onboard.ceiling import MAX_BYTES, require_memory
 from onboard.checks import positive_number
 from onboard.codecs.registry import CODECS, codec_named
 from onboard.decoder import Decoder
-from onboard.encoder import Encoder
+from onboard.decoding_settings import NO_FILL, Settings
+from onboard.encoder import Encoder, warn_of_misses
 from onboard.errors import InputError, OptionError
 from onboard.metrics import Comparison, Metrics, measured, peak_of, span_of
 from onboard.output import StrPath, atomic_output
-from onboard.rasters import IMAGE_SUFFIXES, Layout, Raster, create_raster, open_raster
+from onboard.rasters import IMAGE_SUFFIXES, Layout, Raster, create_raster
+from onboard.rasters.masks import open_mask
+from onboard.rasters.shrinking import shrunk_metadata
 from onboard.scaling import needs_scaling, survey
 from onboard.spooling import read_chunks, seekable_input
 
@@ -26,7 +29,7 @@ __all__ = ["Decoded", "Encoded", "Progress", "compare_rasters", "decode_file", "
 
 Progress = Callable[[int, int], None]  # takes the rows done and the rows in all
 
-_QUALITY_OPTIONS = ("step", "rmse", "psnr", "bpp", "ratio", "max_error", "lossless")
+_QUALITY_OPTIONS = ("step", "rmse", "psnr", "bpp", "ratio", "max_error", "lossless", "tier", "quality")
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,7 @@ class Encoded:
     bpp: float
     ratio: float  # against the samples at their bit depth
     memory_bytes: int
+    counts: dict[str, int]  # as `Encoder.counts`
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,10 @@ class Decoded:
     info: summary.StreamInfo
     path: Path  # of the samples
     gap_pixels: int
+    discarded_pixels: int
+    fill: str  # what stands in their place
+    width: int  # as written, which in a preview is less than in `info`
+    height: int
 
     @property
     def whole(self) -> bool:
@@ -57,6 +65,7 @@ def encode_raster(
     codec: str | None = None,
     *,
     mask: StrPath | None = None,
+    band_names: Sequence[str] | None = None,
     keep_metadata: bool = True,
     progress: Progress | None = None,
     **options: Any,
@@ -64,18 +73,22 @@ def encode_raster(
     """Write an open raster as a stream.
 
     The options are `Encoder`'s, and `psnr`, `ratio` and `lossless`. `mask` is a one-band file, non-zero where the
-    content matters little. With no codec named, `lossless` and `max_error` choose adaline, and all else pyramid.
+    content matters little; or "auto", or a model's .obw file. With no codec named, `default_codec` chooses.
     """
     if Path(out).suffix.lower() in IMAGE_SUFFIXES:
         raise InputError(f"the output {out} is named like an image; give the stream's name last, ending in .obc")
-    codec, options = _settle_options(raster, codec, options)
+    codec = codec or default_codec(options | {"mask": mask})
+    options = _settle_options(raster, codec, options)
     metadata = _metadata_to_send(raster, codec, options, keep_metadata)
+    if band_names and len(band_names) != raster.bands:
+        raise OptionError(f"{len(band_names)} bands are named, and {raster.files[0]} has {raster.bands}; name each")
+    metadata |= {"names": list(band_names)} if band_names and keep_metadata else {}
     if raster.has_mask:
         warnings.warn(f"the mask band of {raster.files[0]} is not kept; only nodata and alpha are", stacklevel=2)
 
     with ExitStack() as stack:
-        zones = None if mask is None else _check_mask(stack.enter_context(open_raster(mask)), raster)
-        inputs = raster.files + (zones.files if zones else ())
+        zones = stack.enter_context(open_mask(mask, raster, band_names, options))
+        inputs = raster.files + zones.files
         stream = stack.enter_context(stack.enter_context(atomic_output(out, inputs=inputs)).open("wb"))
         encoder = Encoder(
             raster.width,
@@ -87,15 +100,15 @@ def encode_raster(
             value_range=survey(raster.windows(), raster.nodata) if needs_scaling(raster.dtype) else None,
             nodata=raster.nodata,
             bit_depth=raster.bit_depth,
-            mask=True if zones else None,
-            **options,
+            **zones.options,
         )
         for top, rows in _tracked(raster, progress):
-            stream.write(encoder.push(raster.read(top, rows), zones.read(top, rows)[..., 0] != 0 if zones else None))
+            stream.write(encoder.push(raster.read(top, rows), zones.read(top, rows)))
         stream.write(encoder.finish())
         size = stream.tell()
+    warn_of_misses(encoder.counts)
     bpp = 8 * size / (raster.width * raster.height)
-    return Encoded(codec, encoder.quality, size, bpp, _pixel_bits(raster) / bpp, encoder.memory_bytes)
+    return Encoded(codec, encoder.quality, size, bpp, _pixel_bits(raster) / bpp, encoder.memory_bytes, encoder.counts)
 
 
 def decode_file(
@@ -110,21 +123,23 @@ def decode_file(
         info = summary.info(read_chunks(source), max_bytes=ceiling)
         if not info.height:
             raise InputError(f"{stream} holds a header and no rows; get a whole copy")
-        decoder = Decoder(strict=False, **_given(options))
+        decoder, settings = Decoder(strict=False, **_given(options)), Settings(strict=False, **_given(options))
         # The decoder holds gaps to the ceiling as it meets them, but room on the disk is claimed before that.
         segment_samples = min(info.strip_rows, info.height) * min(info.tile_width, info.width) * info.bands
         gap_bytes = info.missing * segment_samples * info.dtype.itemsize
         require_memory("filling this stream's gaps", gap_bytes, ceiling)
-        layout = Layout(info.width, info.height, info.bands, info.dtype, info.nodata, metadata=info.metadata)
+        size, discarded = (settings.shrunk(info.width), settings.shrunk(info.height)), 0
+        layout = Layout(*size, info.bands, info.dtype, info.nodata, metadata=_metadata_to_write(info, settings))
         with create_raster(out, layout, inputs=[source, *keep]) as writer:
             for strip in decoder.read(read_chunks(source)):
                 writer.write(strip.image, strip.valid)
+                discarded += int(np.count_nonzero(strip.discarded))
                 if progress:
                     progress(writer.rows_written, layout.height)
             # A stream that never told its height was taken to end in a full strip.
             rest = layout.height - writer.rows_written, layout.width
             writer.write(np.zeros((*rest, layout.bands), layout.dtype), np.zeros(rest, bool))
-    return Decoded(info, writer.path, writer.gap_pixels)
+    return Decoded(info, writer.path, writer.gap_pixels - discarded, discarded, settings.fill, *size)
 
 
 def describe_file(stream: StrPath) -> summary.StreamInfo:
@@ -150,20 +165,21 @@ def compare_rasters(reference: Raster, image: Raster, *, progress: Progress | No
 
 
 def default_codec(options: dict[str, Any]) -> str:
-    return "adaline" if options.get("lossless") or options.get("max_error") is not None else "pyramid"
+    if options.get("lossless") or options.get("max_error") is not None:
+        return "adaline" if options.get("mask") is None else "grid"
+    return "pyramid" if options.get("tier") is None else "tiered"
 
 
 def _given(options: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def _settle_options(raster: Raster, codec: str | None, options: dict[str, Any]) -> tuple[str, dict[str, Any]]:
-    """Choose the codec, and turn `lossless`, `psnr` and `ratio` into options that it takes."""
+def _settle_options(raster: Raster, codec: str, options: dict[str, Any]) -> dict[str, Any]:
+    """Turn `lossless`, `psnr` and `ratio` into options that the codec takes."""
     options = _given(options | {"lossless": options.get("lossless") or None})
     asked = [name for name in _QUALITY_OPTIONS if name in options]
     if len(asked) > 1 and {"psnr", "ratio", "lossless"} & set(asked):
         raise OptionError(f"{asked[0]} and {asked[1]} both set the quality; give one of them")
-    codec = codec or default_codec(options)
     taken = codec_named(codec).options
 
     for name, native in (("lossless", "max_error"), ("psnr", "rmse"), ("ratio", "bpp")):
@@ -176,7 +192,7 @@ def _settle_options(raster: Raster, codec: str | None, options: dict[str, Any]) 
         options["rmse"] = _peak(raster) * 10 ** (-positive_number("psnr", psnr) / 20)
     if (ratio := options.pop("ratio", None)) is not None:
         options["bpp"] = _pixel_bits(raster) / positive_number("ratio", ratio)
-    return codec, options
+    return options
 
 
 def _metadata_to_send(raster: Raster, codec: str, options: dict[str, Any], keep: bool) -> dict[str, Any]:
@@ -193,13 +209,13 @@ def _metadata_to_send(raster: Raster, codec: str, options: dict[str, Any], keep:
     return metadata if keep else {}
 
 
-def _check_mask(mask: Raster, image: Raster) -> Raster:
-    if (mask.width, mask.height, mask.bands) != (image.width, image.height, 1):
-        raise InputError(
-            f"the mask {mask.files[0]} is {mask.width}×{mask.height} with {mask.bands} bands; "
-            f"give one band of the image's size, {image.width}×{image.height}"
-        )
-    return mask
+def _metadata_to_write(info: summary.StreamInfo, settings: Settings) -> dict[str, Any]:
+    metadata = shrunk_metadata(info.metadata, settings.preview)
+    if not info.options.get("discard"):
+        return metadata
+    what = "not sent" if settings.fill == NO_FILL else f"invented by the {settings.fill} fill; they are not data"
+    tags = metadata["tags"] if isinstance(metadata.get("tags"), dict) else {}
+    return metadata | {"tags": tags | {"ONBOARD_DISCARDED": f"masked pixels were {what}"}}
 
 
 def _pixel_bits(raster: Raster) -> int:

@@ -15,14 +15,15 @@ MAX_HELD_STRIPS = 4  # a longer gap repeats the row above it until its end is th
 class Rendered(NamedTuple):
     samples: NDArray[Any]  # (rows, width, bands)
     valid: NDArray[np.bool_]
+    discarded: NDArray[np.bool_]
     lost: list[int]  # tiles
 
 
 class GapFiller:
     """Strips go in and come out in order; those with a gap are held until the row below it is known."""
 
-    def __init__(self, header: Header) -> None:
-        self._header = header
+    def __init__(self, header: Header, preview: int) -> None:
+        self._header, self._tile_width = header, header.tile_width // preview
         self._held: deque[Rendered] = deque()
         self._above: NDArray[Any] | None = None  # the last row handed out
 
@@ -42,8 +43,7 @@ class GapFiller:
     def _release(self) -> Rendered:
         samples = self._held[0].samples
         for tile in self._held[0].lost:
-            columns, depth = self._header.columns(tile), self._closing(tile)
-            across = slice(columns.start, columns.stop)
+            across, depth = slice(tile * self._tile_width, (tile + 1) * self._tile_width), self._closing(tile)
             above = None if self._above is None else self._above[across]
             below = self._held[depth].samples[0, across] if depth else None
             samples[:, across] = self._blend(above, below, len(samples), depth * len(samples))

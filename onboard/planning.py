@@ -12,6 +12,7 @@ from onboard.checks import whole_number
 from onboard.codecs.codec import Codec, Options
 from onboard.codecs.registry import CODECS
 from onboard.errors import InputError, OptionError
+from onboard.masking import SCREEN_OPTIONS, discards
 from onboard.scaling import Scaling, ValueRange, choose_scaling, needs_scaling
 from onboard.stream import Header, layout
 from onboard.stream.header import NO_MODEL
@@ -37,7 +38,7 @@ class Plan:
 def given_options(codec: Codec, options: Options) -> dict[str, Any]:
     """The options that are not None. One that the codec would ignore is an error."""
     given = {name: value for name, value in options.items() if value is not None}
-    for name in sorted(given.keys() - codec.options):
+    for name in sorted(given.keys() - codec.options - set(SCREEN_OPTIONS)):
         takers = [other.name for other in CODECS.values() if name in other.options]
         similar = difflib.get_close_matches(name, codec.options, 1)
         hint = (
@@ -96,6 +97,7 @@ def make_plan(
         tile_width=codec.tile_width(width, bands),
         nodata=None if nodata is None else whole_number(f"nodata for {coded.name}", nodata, limits.min, limits.max),
         masked=options.get("mask", False) is not False,
+        discards=discards(options),
         flat=geometry.flat,
         model=hash_of(tables) if tables else NO_MODEL,
         parameters=codec.parameters(options),

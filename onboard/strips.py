@@ -12,13 +12,22 @@ from onboard import native
 from onboard.ceiling import require_memory
 from onboard.codecs.codec import Codec
 from onboard.crew import Crew
-from onboard.engine.status import ABSENT, JUST_UNDER
+from onboard.decoding_settings import Settings
+from onboard.engine.status import ABSENT, DISCARDED, JUST_UNDER
 from onboard.errors import StreamError
 from onboard.gaps import MAX_HELD_STRIPS, Rendered
 from onboard.stream import Header, Segment
 from onboard.stream.layout import MAX_STRIPS, VERBATIM
 
 _REPAIR_BYTES = 8 << 20  # for the candidates of one block
+
+
+@dataclass(frozen=True)
+class Strip:
+    top: int
+    image: NDArray[Any]  # (rows, width, bands)
+    valid: NDArray[np.bool_]  # (rows, width); False where a pixel is not as sent
+    discarded: NDArray[np.bool_]  # (rows, width); of those, the ones that were left out on purpose
 
 
 @dataclass(frozen=True)
@@ -32,13 +41,15 @@ class _Arrival:
 
 
 class Renderer:
-    """A turn reads one strip and renders the one `lag` before it."""
+    """A turn reads one strip and renders the one `lag` before it. Only the pixels shown leave the buffers."""
 
-    def __init__(self, header: Header, codec: Codec, tables: bytes, threads: int, max_bytes: int, repair: bool) -> None:
-        self._repair = repair
+    def __init__(self, header: Header, codec: Codec, tables: bytes, settings: Settings) -> None:
+        self._repair, self._preview = settings.repair, settings.preview
+        self._shown = np.s_[:: settings.preview, :: settings.preview]
+        self._has_marks = header.nodata is not None or header.discards
         self._mended: dict[int, NDArray[np.uint16] | None] = {}
         self._header, self._codec, self._tables = header, codec, tables
-        self._crew = Crew(min(threads, header.tiles))
+        self._crew = Crew(min(settings.threads, header.tiles))
         self._program = codec.decoder_program(header, tables)
         fields, shape = header.to_bytes(), (codec.strip_rows, header.width, header.bands)
         size = self._program.arena_bytes(fields, self._crew.workers)
@@ -47,9 +58,9 @@ class Renderer:
         # The three buffers, the copies that wait for the filters or in a gap, and a strip's float64 temporaries.
         strip_bytes = int(np.prod(shape)) * (5 + 3 * (2 * codec.lag + MAX_HELD_STRIPS) + 24)
         self.memory_bytes = size + len(tables) + header.parsed_bytes + strip_bytes
-        if repair:  # the filter has a decoder of its own
+        if settings.repair:  # the filter has a decoder of its own
             self.memory_bytes += size + len(tables) + _REPAIR_BYTES
-        require_memory("decoding this stream", self.memory_bytes, max_bytes)
+        require_memory("decoding this stream", self.memory_bytes, settings.max_bytes)
         self._buffers = arena, weights = native.aligned_buffer(size), native.aligned_buffer(len(tables))
         weights[:] = np.frombuffer(tables, np.uint8)
         self._samples, self._verbatim = np.zeros(shape, np.uint16), np.zeros(shape, np.uint16)
@@ -57,13 +68,13 @@ class Renderer:
         self._arena = native.address(arena)
         self._program.start(self._arena, fields, native.address(weights), self._crew.workers)
         strips: list[NDArray[Any]] = [self._samples, self._marks, self._verbatim]
-        self._program.attach(self._arena, *map(native.address, strips), 0)
+        self._program.attach(self._arena, *map(native.address, strips), settings.preview.bit_length() - 1)
         self._arrivals: deque[_Arrival] = deque([_Arrival([], [], None, {})] * (2 * codec.lag + 1), 2 * codec.lag + 1)
 
     def read(self, segments: Mapping[int, Segment], rows: int) -> list[int]:
         """Take the segments of a strip of so many rows, by tile; 0 rows lie past the end. Returns the tiles lost."""
         header, program, lost = self._header, self._program, []
-        if header.nodata is not None:
+        if self._has_marks:
             self._marks.fill(0)
 
         self._mended = {
@@ -84,9 +95,9 @@ class Renderer:
 
         self._crew.run(read_tiles)
         raw = [tile for tile, segment in segments.items() if segment.flags & VERBATIM and tile not in lost]
-        verbatim = {tile: self._verbatim[:, self._columns(tile)].copy() for tile in raw}
+        verbatim = {tile: self._verbatim[:, self._columns(tile)][self._shown].copy() for tile in raw}
         damaged = [tile for tile, segment in segments.items() if segment.damaged]
-        self._newest = _Arrival(lost, damaged, None if header.nodata is None else self._marks.copy(), verbatim)
+        self._newest = _Arrival(lost, damaged, self._marks[self._shown].copy() if self._has_marks else None, verbatim)
         return lost
 
     def render(self, turn: int, strips: int | None) -> Rendered:
@@ -102,16 +113,21 @@ class Renderer:
                 self._samples[:, self._columns(tile)] = codes
         self._arrivals.append(self._newest)
         arrival = self._arrivals[self._codec.lag]
-        return Rendered(self._finished_samples(arrival), self._validity(), arrival.lost)
+        valid = self._validity()[self._shown]
+        discarded = np.zeros(valid.shape, np.bool_)
+        if self._header.discards and arrival.marks is not None:
+            discarded = (arrival.marks == DISCARDED).any(axis=2)
+        return Rendered(self._finished_samples(arrival), valid & ~discarded, discarded, arrival.lost)
 
     def close(self) -> None:
         self._crew.dismiss()
 
-    def _columns(self, tile: int) -> slice:
-        return slice(tile * self._header.tile_width, (tile + 1) * self._header.tile_width)
+    def _columns(self, tile: int, preview: int = 1) -> slice:
+        width = self._header.tile_width // preview
+        return slice(tile * width, (tile + 1) * width)
 
     def _finished_samples(self, arrival: _Arrival) -> NDArray[Any]:
-        header, codes = self._header, self._samples.copy()
+        header, codes = self._header, self._samples[self._shown].copy()
         low, high = header.sample_range
         if arrival.marks is not None and header.nodata is not None:
             nodata = header.nodata - low & 0xFFFF
@@ -120,7 +136,9 @@ class Renderer:
                 codes[strays] = np.where(downward, nodata - 1, nodata + 1)
             codes[arrival.marks == ABSENT] = nodata
         for tile, samples in arrival.verbatim.items():
-            codes[:, self._columns(tile)] = samples
+            codes[:, self._columns(tile, self._preview)] = samples
+        if header.discards and arrival.marks is not None:  # any code but nodata's, so that a fill can tell them apart
+            codes[arrival.marks == DISCARDED] = header.nodata == low
         if low:
             codes += np.uint16(low & 0xFFFF)
         return codes.astype(header.dtype, copy=False)

@@ -9,7 +9,7 @@ import numpy as np
 from onboard.ceiling import MAX_BYTES
 from onboard.checks import whole_number
 from onboard.codecs.registry import codec_of, fixed_sizes
-from onboard.errors import InputError
+from onboard.errors import InputError, StreamError
 from onboard.scaling import Scaling
 from onboard.stream import End, Header, Parser, Segment, layout
 
@@ -20,6 +20,7 @@ _IN_SAMPLE_UNITS = ("step", "rmse")
 class StreamInfo:
     version: int
     codec: str
+    needs_onnxruntime: bool  # on board too, so that the codec is for Linux-class boards and not in the C library
     options: dict[str, Any]
     model: str  # the hash of its weight tables; empty if it has none
     width: int
@@ -54,7 +55,9 @@ class Tally:
     def __init__(self, header: Header) -> None:
         self.header = header
         self.codec = codec_of(header)
-        self.options = self.codec.options_of(header)
+        self.options = self.codec.options_of(header) | ({"discard": True} if header.discards else {})
+        if header.discards and "discard" not in self.codec.options:
+            raise StreamError(f"the header discards zones, which {self.codec.name} cannot; the stream is damaged")
         self.scaling = (
             Scaling.from_header(header.scaling, header.sample_range[1], header.nodata) if header.scaling else None
         )
@@ -96,6 +99,7 @@ class Tally:
         return StreamInfo(
             version=layout.VERSION,
             codec=self.codec.name,
+            needs_onnxruntime=not self.codec.flies,
             options=options,
             model=header.model.hex() if any(header.model) else "",
             width=header.width,

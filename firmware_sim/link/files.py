@@ -15,6 +15,7 @@ from firmware_sim.link.receive import Heard, ReceivedStream, Receiver
 from firmware_sim.link.recording import Format, Hints, detect
 from firmware_sim.link.sync import Synchronizer
 from firmware_sim.link.transmit import Link, Progress, Sent, Transmission
+from onboard.decoding_settings import NO_FILL
 from onboard.errors import InputError, OptionError, StreamError
 from onboard.output import STANDARD_STREAM, StrPath, atomic_output
 from onboard.spooling import seekable_input
@@ -32,6 +33,8 @@ class Delivered:
     missing: Selection
     gap_pixels: int | None  # None if it was not decoded
     complete: bool
+    discarded_pixels: int = 0
+    fill: str = NO_FILL
 
     def as_dict(self) -> dict[str, Any]:
         return vars(self) | {"missing": str(self.missing)}
@@ -118,7 +121,8 @@ def deliver(stream: ReceivedStream, out: Path, **decoding: Any) -> Delivered:
         stream.save(saved := Path(folder, stream.image + STREAM_SUFFIX))
         decoded = decode_file(saved, out, **decoding)
     complete = not (decoded.gap_pixels or stream.missing.segments)
-    return Delivered(stream.image, decoded.path, stream.segments, stream.missing, decoded.gap_pixels, complete)
+    zones = decoded.discarded_pixels, decoded.fill
+    return Delivered(stream.image, decoded.path, stream.segments, stream.missing, decoded.gap_pixels, complete, *zones)
 
 
 def _refuse_input_as_output(out: Path, recordings: Sequence[Path]) -> None:

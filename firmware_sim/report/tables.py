@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from firmware_sim import wording
 from onboard.cli.console import format_size
+from onboard.decoding_settings import NO_FILL
 
 if TYPE_CHECKING:
     from firmware_sim.mission import Mission
@@ -14,9 +15,11 @@ Rows = dict[str, str | None]  # None is left out
 
 def verdict(mission: "Mission") -> str:
     delivered, source = mission.delivered, mission.source
+    pixels, invented = source.width * source.height, " and invented" * (delivered.fill != NO_FILL)
+    zones = f"; {delivered.discarded_pixels / pixels:.1%} discarded{invented}" if delivered.discarded_pixels else ""
     if delivered.complete:
-        return "Received whole"
-    return f"Received with gaps: {(delivered.gap_pixels or 0) / (source.width * source.height):.1%} of the pixels"
+        return "Received whole" + zones
+    return f"Received with gaps: {(delivered.gap_pixels or 0) / pixels:.1%} of the pixels{zones}"
 
 
 def headlines(mission: "Mission") -> list[tuple[str, str, str]]:
@@ -58,6 +61,8 @@ def _quality(mission: "Mission", rmse_with_gaps: float) -> Rows:
         "LCS": _figure(metrics.lcs),
         "Spectral angle": _figure(metrics.spectral_angle, "{:.4f}°"),
         "Samples compared": f"{metrics.samples:,}",
+        "Discarded": wording.zones(mission.delivered),
+        "Blocks that miss the RMSE": _figure(mission.encoded.counts.get("missed_blocks", math.nan), "{:,}"),
     }
     if not mission.delivered.complete and rmse_with_gaps > 0:
         rows["PSNR with the filled gaps"] = f"{20 * math.log10(metrics.peak / rmse_with_gaps):.2f} dB"

@@ -1,13 +1,13 @@
 """`encode`, `decode`, `info` and `compare`."""
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from onboard.cli.console import ExitStatus, format_size, note, print_report, progress_bar
+from onboard.cli.console import ExitStatus, describe_zones, format_size, note, print_report, progress_bar
 from onboard.cli.options import AsJson, CodecOptions, DecodeOptions, Images, InputOptions, with_option_groups
 
 
@@ -34,13 +34,14 @@ def encode(
     from onboard.files import encode_raster
 
     with source.open(*images) as raster, progress_bar("Encoding") as progress:
-        result = encode_raster(raster, out, progress=progress, **coding.keywords())
+        result = encode_raster(raster, out, progress=progress, **coding.keywords(source))
     fields = {
         "image": _geometry(raster),
         "codec": result.codec,
         "quality": result.quality,
         "size": _rate(result.size, result.bpp, result.ratio),
         "memory": format_size(result.memory_bytes),
+        **{name.replace("_", " "): f"{count:,}" for name, count in result.counts.items()},
     }
     print_report({"output": out} | _shape(raster) | asdict(result), fields, as_json, out)
 
@@ -56,10 +57,13 @@ def decode(
 
     with progress_bar("Decoding") as progress:
         result = decode_file(stream, out, progress=progress, **vars(decoding))
-    report = {"output": result.path, **_shape(result.info), "gap_pixels": result.gap_pixels, "complete": result.whole}
-    print_report(report, {"image": _geometry(result.info), "written": result.path}, as_json, out)
+    image, pixels = replace(result.info, width=result.width, height=result.height), result.width * result.height
+    report = {"output": result.path, **_shape(image), "gap_pixels": result.gap_pixels, "complete": result.whole}
+    report |= {"discarded_pixels": result.discarded_pixels, "fill": result.fill}
+    discarded = describe_zones(result.discarded_pixels, result.fill)
+    print_report(report, {"image": _geometry(image), "discarded": discarded, "written": result.path}, as_json, out)
     if result.gap_pixels:
-        share = result.gap_pixels / (result.info.width * result.info.height)
+        share = result.gap_pixels / pixels
         note(f"warning: {stream} is damaged: {result.gap_pixels:,} pixels ({share:.1%}) are gaps, masked in the image")
     elif not result.whole:
         note(f"warning: {stream} has no end mark, so rows may be missing below row {result.info.height}")
@@ -81,7 +85,7 @@ def info(stream: Stream, as_json: AsJson = False) -> None:
         "image": _geometry(found),
         "bit depth": bit_depth,
         "nodata": found.nodata,
-        "codec": found.codec,
+        "codec": found.codec + ", for Linux-class boards: it needs onnxruntime" * found.needs_onnxruntime,
         "options": ", ".join(f"{name}={value}" for name, value in found.options.items()) or None,
         "model": found.model or None,
         "metadata": ", ".join(found.metadata) or None,

@@ -50,6 +50,11 @@ def print_report(
         print_fields(fields, file)
 
 
+def describe_zones(pixels: int, fill: str) -> str | None:
+    what = "not sent" if fill == "nodata" else f"invented by the {fill} fill"
+    return f"{pixels:,} pixels, {what}, and masked in the image" if pixels else None
+
+
 def format_size(size: int) -> str:
     for unit, name in ((1 << 30, "GiB"), (1 << 20, "MiB"), (1 << 10, "KiB")):
         if size >= unit:

@@ -36,7 +36,7 @@ _COUNT = re.compile(r"\s*[-+]?\d+\s*")
 # Arguments of encode_raster and Encoder that are not a codec's to take.
 _NOT_CODEC_OPTIONS = {
     *("self", "raster", "out", "progress", "keep_metadata", "metadata", "value_range"),
-    *("width", "height", "bands", "dtype", "nodata", "bit_depth"),
+    *("width", "height", "bands", "dtype", "nodata", "bit_depth", "band_names"),
 }
 
 
@@ -52,8 +52,8 @@ def _flag(panel: str, text: str, *names: str, **settings: Any) -> Any:
     return typer.Option(*names, help=text, rich_help_panel=panel, show_default=False, **settings)
 
 
-_input, _raw, _quality, _coding, _decoding = (
-    functools.partial(_flag, panel) for panel in ("Input", "Headerless input", "Quality", "Coding", "Decoding")
+_input, _raw, _quality, _zones, _coding, _decoding = (
+    functools.partial(_flag, panel) for panel in ("Input", "Headerless input", "Quality", "Zones", "Coding", "Decoding")
 )
 _THREADS_HELP = "Threads to use; 1 by default."
 
@@ -62,6 +62,12 @@ Images = Annotated[
     typer.Argument(metavar="IMAGE", help="An image, or one file a band; - is standard input.", show_default=False),
 ]
 Repair = Annotated[bool, _decoding("Mend the blocks of a block codec that bit errors hit.", "--repair")]
+Fill = Annotated[
+    str | None,
+    _decoding(
+        "For discarded zones: nodata (the default); or smooth, partial or adversarial, which invent.", metavar="NAME"
+    ),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Report as JSON.")]
 
 
@@ -96,7 +102,9 @@ class InputOptions:
         """Open one file, or several as the bands of one raster."""
         from onboard.rasters import RawFormat, open_raster
 
-        raw = RawFormat(self.width, self.height, self._band_count(), self.dtype, self.interleave and self.interleave.lower())
+        raw = RawFormat(
+            self.width, self.height, self._band_count(), self.dtype, self.interleave and self.interleave.lower()
+        )
         return open_raster(*paths, raw=raw, nodata=self.nodata, bit_depth=self.bit_depth)
 
 
@@ -111,11 +119,19 @@ class CodecOptions:
     ratio: Annotated[float | None, _quality("The same cap as a compression ratio.")] = None
     max_error: Annotated[float | None, _quality("No sample is off by more than this.")] = None
     lossless: Annotated[bool, _quality("Every sample comes back exactly.", "--lossless")] = False
+    tier: Annotated[int | None, _quality("For tiered: 1 to 4, which is 0.75 to 6 bits a three-band pixel.")] = None
+    quality: Annotated[int | None, _quality("For the autoencoders: 1 to 3.")] = None
     mask: Annotated[
-        Path | None, _quality("An image that is non-zero where the content matters little.", metavar="FILE")
+        str | None,
+        _zones("An image, non-zero where little matters; auto, for cloud; or a model.", metavar="FILE|auto"),
     ] = None
+    mask_classes: Annotated[
+        str | None, _zones("cloud (the default), water or cloud,water, as `segment` finds them.", metavar="NAMES")
+    ] = None
+    discard: Annotated[bool, _zones("Send only the outline of what is masked.", "--discard")] = False
     codec: Annotated[
-        str | None, _coding("pyramid by default; adaline for --lossless and --max-error.", metavar="NAME")
+        str | None,
+        _coding("pyramid by default; adaline for --lossless and --max-error, or grid with a mask.", metavar="NAME"),
     ] = None
     option: Annotated[
         list[str] | None, _coding("One of the codec's own options; repeatable.", metavar="NAME=VALUE")
@@ -127,10 +143,11 @@ class CodecOptions:
     model: Annotated[Path | None, _coding("Weight tables in place of the packaged ones.", metavar="FILE")] = None
     no_metadata: Annotated[bool, _coding("Leave out georeferencing, band names and tags.", "--no-metadata")] = False
 
-    def keywords(self) -> dict[str, Any]:
+    def keywords(self, source: InputOptions | None = None) -> dict[str, Any]:
         """The keyword arguments of `onboard.files.encode_raster`."""
         keywords = dict(vars(self))
         keywords["keep_metadata"] = not keywords.pop("no_metadata")
+        keywords["discard"], keywords["band_names"] = self.discard or None, source and source.band_names
         for setting in keywords.pop("option") or ():
             name, equals, value = (part.strip() for part in setting.partition("="))
             name = name.replace("-", "_")
@@ -155,6 +172,9 @@ class DecodeOptions:
         _decoding("Raise the ceiling on what a header may ask for, such as 16GiB.", parser=parse_size, metavar="SIZE"),
     ] = None
     repair: Repair = False
+    preview: Annotated[int | None, _decoding("Only 1/2, 1/4 or 1/8 of the size: 2, 4 or 8.", metavar="N")] = None
+    fill: Fill = None
+    fill_model: Annotated[Path | None, _decoding("The fill's networks, if not packaged ones.", metavar="FILE")] = None
 
 
 def with_option_groups(command: Callable[..., Any]) -> Callable[..., Any]:

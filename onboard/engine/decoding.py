@@ -2,7 +2,7 @@
 
 Turn t reads the segments of strip t, or conceals those that are missing, and then renders strip t - lag. Within either
 step the tiles may be worked side by side. The caller owns three buffers of one strip each, (rows, width × bands):
-the rendered samples, the nodata marks, and the samples of verbatim segments.
+the rendered samples, the marks, and the samples of verbatim segments.
 """
 
 from collections.abc import Callable
@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from onboard.engine import status
-from onboard.engine.image import NO_NODATA, Image, read_image
-from onboard.engine.nodata import read_section
+from onboard.engine.image import Image, has_marks, read_image
+from onboard.engine.marks import read_section
 from onboard.engine.verbatim import read_verbatim
 from onboard.kernels.access import clear, view
 from onboard.kernels.arena import Arena
@@ -46,11 +46,12 @@ class DecoderKernels(NamedTuple):
 
 @kernel
 def _read_prefix(canvas: Canvas, tile: int, rows: int, flags: int, payload: Bytes) -> int:
+    image, used = canvas.image, 0
+    if image.discards or (has_marks(image) and not flags & VERBATIM):
+        used = read_section(image, canvas.error_bound, tile, payload, canvas.marks[:rows])
     if flags & VERBATIM:
-        return read_verbatim(canvas.image, tile, payload, canvas.verbatim[:rows])
-    if canvas.image.nodata != NO_NODATA:
-        return read_section(canvas.image, canvas.error_bound, tile, payload, canvas.marks[:rows])
-    return 0
+        used += read_verbatim(image, tile, payload[used:], canvas.verbatim[:rows])
+    return used
 
 
 def decoder_exports(codec: DecoderKernels) -> dict[str, Any]:

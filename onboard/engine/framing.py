@@ -50,9 +50,11 @@ def _room(engine: Engine, tile: int, out: Bytes) -> Bytes:
 
 
 @kernel
-def _write_samples(engine: Engine, tile: int, room: Bytes) -> int:
-    strip = outgoing_strip(engine)
-    return write_verbatim(engine.image, tile, originals_of(engine, strip)[: rows_of(engine, strip)], room[PAYLOAD_AT:])
+def _write_samples(engine: Engine, tile: int, room: Bytes, section_bytes: int) -> int:
+    """They tell their own nodata, so the section before them is kept only for its zones. Returns the bytes of both."""
+    strip, kept = outgoing_strip(engine), section_bytes if engine.image.discards else 0
+    samples = originals_of(engine, strip)[: rows_of(engine, strip)]
+    return kept + write_verbatim(engine.image, tile, samples, room[PAYLOAD_AT + kept :])
 
 
 @kernel
@@ -61,11 +63,10 @@ def open_segment(engine: Engine, tile: int, out: Bytes) -> tuple[int, Bytes]:
     room, strip, size = _room(engine, tile, out), outgoing_strip(engine), 0
     if strip >= 0:
         slot = slot_of(engine, strip)
+        size = engine.section_sizes[slot, tile]
+        copy(room[PAYLOAD_AT:], engine.sections[slot, tile][:size])
         if engine.requested[slot]:
-            size = _write_samples(engine, tile, room)
-        else:
-            size = engine.section_sizes[slot, tile]
-            copy(room[PAYLOAD_AT:], engine.sections[slot, tile][:size])
+            size = _write_samples(engine, tile, room, size)
     return size, room[PAYLOAD_AT + size : PAYLOAD_AT + size + engine.needs.payload_bytes]
 
 
@@ -74,10 +75,11 @@ def close_segment(engine: Engine, tile: int, out: Bytes, own_bytes: int, codec_b
     """Frame a payload; codec_bytes is negative if the codec had no room."""
     room, strip, size = _room(engine, tile, out), outgoing_strip(engine), own_bytes + codec_bytes
     raw = verbatim_bytes(engine.image, rows_of(engine, strip), tile_columns(engine.image, tile)[1])
+    raw += own_bytes if engine.image.discards else 0
     if strip < 0:
         engine.sizes[tile] = 0
     elif engine.needs.fallback == VERBATIM_IF_SMALLER and (codec_bytes < 0 or size > raw):
-        engine.sizes[tile] = _frame(room, strip, tile, layout.VERBATIM, _write_samples(engine, tile, room))
+        engine.sizes[tile] = _frame(room, strip, tile, layout.VERBATIM, _write_samples(engine, tile, room, own_bytes))
     elif codec_bytes < 0:
         engine.sizes[tile] = -1
     else:

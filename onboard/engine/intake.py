@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from onboard.engine.nodata import fill_row, find_marks, write_section
-from onboard.engine.state import VERBATIM_IF_SMALLER, Engine, newest_samples, rows_of, slot_of
-from onboard.engine.status import ABSENT, BAD_ROWS, BAD_SAMPLE
+from onboard.engine.marks import find_marks, write_section
+from onboard.engine.stand_in import fill_holes
+from onboard.engine.state import Engine, newest_samples, rows_of, slot_of
+from onboard.engine.status import ABSENT, BAD_ROWS, BAD_SAMPLE, DISCARDED
 from onboard.kernels.access import address_of, copy, peek, poke, view
-from onboard.kernels.jit import Address, Integers, UInt16s, kernel
+from onboard.kernels.jit import Address, Bytes, Integers, UInt16s, kernel
 from onboard.kernels.vector import LANES, largest, load, maximum, select, splat, store
 from onboard.stream.layout import MAX_HEIGHT
 
@@ -45,23 +46,36 @@ def take_rows(engine: Engine, rows: Address, mask: Address, count: int) -> int:
         highest = _convert(view(rows, np.uint8, size), image.lowest, image.nodata, codes)
     if highest > image.peak:
         return BAD_SAMPLE
-    if image.masked:
-        copy(engine.mask[have:], view(mask, np.uint8, (count, image.width)))
+    given, kept = view(mask, np.uint8, (count if image.masked else 0, image.width)), engine.mask[have:]
+    for row in range(len(given)):
+        for column in range(image.width):
+            poke(kept, (row, column), peek(given, (row, column)) != 0)
     engine.rows_in += count
     return room - count
 
 
 @kernel
-def _separate_nodata(engine: Engine, rows: int) -> None:
+def _overwrite(samples: UInt16s, marks: Bytes, mark: int, code: int) -> None:
+    for row in range(len(marks)):
+        for index in range(marks.shape[1]):
+            if peek(marks, (row, index)) == mark:
+                poke(samples, (row, index), code)
+
+
+@kernel
+def _separate_marked(engine: Engine, rows: int) -> None:
     image, samples, slot = engine.image, newest_samples(engine)[:rows], slot_of(engine, engine.turn)
-    marked = find_marks(image, engine.needs.error_bound, samples, engine.marks)
+    bound = engine.needs.error_bound
+    marks = engine.marks[: rows * find_marks(image, bound, samples, engine.mask, engine.marks)]
     for tile in range(image.tiles):
-        marks, out = engine.marks[: rows * marked], engine.sections[slot, tile]
-        engine.section_sizes[slot, tile] = write_section(image, engine.needs.error_bound, tile, marks, out)
-    for row in range(rows if marked and engine.needs.fallback != VERBATIM_IF_SMALLER else 0):
-        above = samples[row - 1] if row else engine.last_row
-        fill_row(image, samples[row], above if row or engine.turn else above[:0])
-    copy(engine.last_row, samples[rows - 1])
+        out = engine.sections[slot, tile]
+        engine.section_sizes[slot, tile] = write_section(image, bound, tile, engine.mask, marks, out)
+    if len(engine.last_row):
+        if len(marks):
+            fill_holes(image, samples, marks, engine.last_row if engine.turn else engine.last_row[:0], engine.levels)
+        copy(engine.last_row, samples[rows - 1])
+    elif image.discards:  # or a verbatim segment would send the zones after all
+        _overwrite(samples, marks, DISCARDED, 0)
 
 
 @kernel
@@ -70,16 +84,13 @@ def complete_strip(engine: Engine) -> None:
     rows, samples = rows_of(engine, engine.turn), newest_samples(engine)
     engine.requested[slot_of(engine, engine.turn)] = 0
     if rows and len(engine.marks):
-        _separate_nodata(engine, rows)
+        _separate_marked(engine, rows)
     for row in range(rows, len(samples) if rows else 0):
         copy(samples[row], samples[rows - 1])
 
 
 @kernel
 def keep_if_requested(engine: Engine) -> None:
-    """A strip that is to go verbatim gets its nodata back, since it will have no outline."""
-    samples, marks, nodata = newest_samples(engine), engine.marks, engine.image.nodata
-    for row in range(len(marks) if engine.requested[slot_of(engine, engine.turn)] else 0):
-        for index in range(marks.shape[1]):
-            if peek(marks, (row, index)) == ABSENT:
-                poke(samples, (row, index), nodata)
+    """A strip that is to go verbatim gets its nodata back, since it may have no outline."""
+    if engine.requested[slot_of(engine, engine.turn)]:
+        _overwrite(newest_samples(engine), engine.marks, ABSENT, engine.image.nodata)

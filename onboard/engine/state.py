@@ -6,8 +6,9 @@ row come `lag` turns with no new rows.
 
 import numpy as np
 
-from onboard.engine.image import NO_NODATA, Image, widest_tile
-from onboard.engine.nodata import section_capacity
+from onboard.engine.image import Image, has_marks, widest_tile
+from onboard.engine.marks import section_capacity
+from onboard.engine.stand_in import level_room
 from onboard.engine.verbatim import verbatim_bytes
 from onboard.kernels.arena import Arena, carve
 from onboard.kernels.integer import ceil_div, clamp
@@ -36,10 +37,11 @@ class Engine(Struct):
     segment_bytes: int  # the most that one can take, framing included
 
     originals: UInt16s = axes("slot row sample")  # the strips that may yet be sent verbatim; bands interleaved
-    last_row: UInt16s = axes("sample")  # with nodata only: of the previous strip, filled in
-    marks: Bytes = axes("row sample")  # with nodata only: the newest strip's
-    mask: Bytes = axes("row column")  # with a mask only: the newest strip's
-    sections: Bytes = axes("slot tile byte")  # nodata outlines waiting for their segments
+    last_row: UInt16s = axes("sample")  # with stand-ins only: of the previous strip
+    levels: UInt16s = axes("value")  # likewise: room to work them out
+    marks: Bytes = axes("row sample")  # with nodata or discarded zones only: the newest strip's
+    mask: Bytes = axes("row column")  # with a mask only: the newest strip's, 0 or 1
+    sections: Bytes = axes("slot tile byte")  # outlines waiting for their segments
     section_sizes: Int64s = axes("slot tile")
     requested: Bytes = axes("slot")  # strips to send verbatim
     sizes: Int64s = axes("tile")  # of the segments of this pass; negative if there was no room
@@ -56,14 +58,16 @@ def carve_engine(engine: Engine) -> None:
     """Call once `needs` is filled in."""
     arena, image, needs = engine.arena, engine.image, engine.needs
     rows, samples, slots = needs.strip_rows, image.width * image.bands, needs.lag + 1
-    with_nodata = int(image.nodata != NO_NODATA)
-    section = with_nodata * section_capacity(image, rows, widest_tile(image), needs.error_bound)
+    stand_ins = int(has_marks(image) and needs.fallback != VERBATIM_IF_SMALLER)
+    section = section_capacity(image, rows, widest_tile(image), needs.error_bound)
     verbatim = (needs.fallback != NEVER_VERBATIM) * verbatim_bytes(image, rows, widest_tile(image))
+    verbatim += section if verbatim and image.discards else 0
     beside = needs.fallback == VERBATIM_ON_REQUEST
     engine.segment_bytes = FRAMING_BYTES + max(max(section, verbatim * beside) + needs.payload_bytes, verbatim)
     engine.originals = carve(arena, np.uint16, (slots if beside else 1, rows, samples))
-    engine.last_row = carve(arena, np.uint16, with_nodata * samples)
-    engine.marks = carve(arena, np.uint8, (with_nodata * rows, samples))
+    engine.last_row = carve(arena, np.uint16, stand_ins * samples)
+    engine.levels = carve(arena, np.uint16, stand_ins * level_room(rows, image.width, image.width + rows))
+    engine.marks = carve(arena, np.uint8, (rows if has_marks(image) else 0, samples))
     engine.mask = carve(arena, np.uint8, (rows if image.masked else 0, image.width))
     engine.sections = carve(arena, np.uint8, (slots, image.tiles, section))
     engine.section_sizes = carve(arena, np.int64, (slots, image.tiles))
@@ -102,7 +106,7 @@ def originals_of(engine: Engine, strip: int) -> UInt16s:
 def newest_samples(engine: Engine) -> UInt16s:
     """This turn's strip, (rows, width × bands); the last row repeats to the strip's end.
 
-    Nodata is filled in, except for a codec with VERBATIM_IF_SMALLER, which skips it by its marks.
+    Nodata and discarded zones hold stand-ins, except with VERBATIM_IF_SMALLER: that codec skips them by the marks.
     """
     return originals_of(engine, engine.turn)
 

@@ -28,6 +28,7 @@ class Header:
     tile_width: int
     nodata: int | None = None
     masked: bool = False
+    discards: bool = False
     flat: bool = False
     model: bytes = NO_MODEL
     parameters: tuple[int, ...] = (0,) * layout.PARAMETERS  # the codec's own
@@ -53,6 +54,7 @@ class Header:
             | layout.TWO_BYTES * (self.dtype.itemsize == 2)
             | layout.HAS_NODATA * (self.nodata is not None)
             | layout.HAS_MASK * self.masked
+            | layout.DISCARDS * self.discards
             | layout.FLAT * self.flat
         )
         notes = _deflate([self.metadata, self.scaling]) if self.metadata or self.scaling else b""
@@ -81,6 +83,7 @@ class Header:
             dtype=np.dtype(("i" if flags & layout.SIGNED else "u") + ("2" if flags & layout.TWO_BYTES else "1")),
             nodata=int(fields["nodata"]) if flags & layout.HAS_NODATA else None,
             masked=bool(flags & layout.HAS_MASK),
+            discards=bool(flags & layout.DISCARDS),
             flat=bool(flags & layout.FLAT),
             model=bytes(fields["model"]),
             parameters=tuple(fields["parameters"].tolist()),
@@ -99,6 +102,8 @@ class Header:
         _check_range("bit depth", self.bit_depth, layout.MIN_BIT_DEPTH, 8 * self.dtype.itemsize)
         if self.tile_width == 0 or self.tile_width % layout.TILE_QUANTUM:
             raise StreamError(f"the header's tile width, {self.tile_width}, is no multiple of {layout.TILE_QUANTUM}")
+        if self.discards and not self.masked:
+            raise StreamError("the header discards zones and has no mask; the stream is damaged")
         if self.nodata is not None:
             _check_range("nodata", self.nodata, int(np.iinfo(self.dtype).min), int(np.iinfo(self.dtype).max))
 

@@ -15,7 +15,7 @@ from onboard.codecs.klt.variance import read_by_variance
 from onboard.engine import status
 from onboard.engine.decoding import Canvas, DecoderKernels, decoder_exports
 from onboard.engine.image import NO_NODATA, parameter, tile_columns
-from onboard.engine.nodata import read_section
+from onboard.engine.marks import read_section
 from onboard.kernels.access import peek, view
 from onboard.kernels.arena import carve
 from onboard.kernels.integer import ceil_div

@@ -53,7 +53,7 @@ def carve_group(group: Group, arena: Arena, bands: int) -> None:
 @kernel
 def angle_bytes(bands: int) -> int:
     """The most that a segment's rotations can take."""
-    return 2 * 2 * MAX_GROUP * bands
+    return 2 * 2 * min(bands, MAX_GROUP) * bands
 
 
 @kernel
@@ -110,11 +110,11 @@ def _measure(group: Group, step: int) -> tuple[int, int]:
 
 
 @kernel
-def _rotate(group: Group, inverse: int) -> None:
+def _rotate(group: Group, inverse: int, channels: int) -> None:
     latents, vectors, matrix, count = group.latents, group.vectors, group.rotations.matrix, group.rotations.count
     first, stride, left = group.first, group.stride, group.left
     low, high = _channels(group)
-    for line in range(low * LATENT_ROWS, high * LATENT_ROWS):
+    for line in range(low * LATENT_ROWS, min(high, channels) * LATENT_ROWS):
         for vector in range(ceil_div(group.cells, LANES)):
             channel, row, x = line >> 1, line & 1, left + vector * LANES
             for member in range(count):
@@ -135,7 +135,7 @@ def decorrelate(group: Group, step: int, bits: BitStream) -> None:
         if group.rotations.count > 1:
             positions, floor = _measure(group, step)
             write_rotations(group.rotations, positions, floor, bits)
-            _rotate(group, 0)
+            _rotate(group, 0, CHANNELS)
         index += 1
 
 
@@ -151,11 +151,11 @@ def note_rotations(group: Group, bits: BitStream, marks: Int32s) -> int:
 
 
 @kernel
-def recorrelate(group: Group, bits: BitStream, marks: Int32s) -> None:
-    """Undo the transforms that `note_rotations` found, the last one first."""
+def recorrelate(group: Group, bits: BitStream, marks: Int32s, channels: int) -> None:
+    """Undo the transforms that `note_rotations` found, the last one first, in the first so many channels."""
     for index in range(len(marks) - 1, -1, -1):
         _select(group, index)
         bits.position, bits.pending, bits.count = marks[index] >> 3, 0, 0
         get_bits(bits, marks[index] & 7)
         read_rotations(group.rotations, bits)
-        _rotate(group, 1)
+        _rotate(group, 1, channels)

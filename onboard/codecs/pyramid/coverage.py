@@ -1,8 +1,8 @@
 """Which samples matter: those inside the image that are neither masked nor nodata.
 
-Each cell gets a weight for its error: its pixels that are not masked. Padding and nodata are smooth stand-ins, so the
-error of a cell that they fill in part gathers on its real pixels, and counts in full. Blocks far enough from any
-weight take a coarser step.
+Each cell gets a weight for its error: its pixels that are not masked. Padding, nodata and discarded zones are smooth
+stand-ins, so the error of a cell that they fill in part gathers on its real pixels, and counts in full. Blocks far
+enough from any weight take a coarser step.
 """
 
 import numpy as np
@@ -34,7 +34,7 @@ def carve_coverage(coverage: Coverage, engine: Engine) -> None:
 
 @inline_kernel
 def _count_cell(engine: Engine, top: int, rows: int, left: int, columns: int) -> tuple[int, int]:
-    """The samples that matter, and the pixels that are masked."""
+    """The samples that matter, and the pixels that are masked and sent."""
     mask, marks, bands = engine.mask, engine.marks, engine.image.bands
     if len(mask) == 0 and len(marks) == 0:
         return rows * columns * bands, 0
@@ -47,7 +47,7 @@ def _count_cell(engine: Engine, top: int, rows: int, left: int, columns: int) ->
             samples += bands
             for band in range(bands if len(marks) else 0):
                 samples -= peek(marks, (row, column * bands + band)) == ABSENT
-    return samples, masked
+    return samples, 0 if engine.image.discards else masked
 
 
 @kernel

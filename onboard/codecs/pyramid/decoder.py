@@ -4,11 +4,14 @@ import numpy as np
 
 from onboard.codecs.pyramid.lifting import (
     CARRIED_ROWS,
+    LEVELS,
     MARGIN,
     SYNTHESIS_LINES,
     Lines,
     carve_lines,
     carve_work,
+    is_shown,
+    low_band_scale,
     synthesise,
 )
 from onboard.codecs.pyramid.mixing import unmix
@@ -95,10 +98,10 @@ def read(state: Decoder, tile: int, worker: int, rows: int, payload: Bytes, verb
         return True
     reader, inputs = state.workers[worker].reader, state.workers[worker].inputs
     reader.group.left, reader.group.cells = left, cells
-    if not read_payload(reader, state.lookup, payload):
+    if not read_payload(reader, state.lookup, payload, state.canvas.shrink == LEVELS):
         return False
     for band in range(state.canvas.image.bands):
-        unmix(state.places[band], left, cells, state.weights.unmixing, inputs)
+        unmix(state.places[band], left, cells, state.weights.unmixing, inputs, state.canvas.shrink)
         copy(state.means[band][left:], state.places[band, 0, LATENT_ROWS - 1][left : left + cells])
     return True
 
@@ -106,13 +109,15 @@ def read(state: Decoder, tile: int, worker: int, rows: int, payload: Bytes, verb
 @kernel
 def render(state: Decoder, tile: int, worker: int, turn: int, strips: int) -> None:
     canvas, lines, work = state.canvas, state.tiles[tile], state.workers[worker].work
+    scale = low_band_scale(state.weights.lifting, canvas.shrink)
     for band in range(canvas.image.bands):
         for row in range(STRIP_ROWS):
             for phase in range(CELL):
                 source = state.places[band, row % CELL * CELL + phase, row // CELL]
-                copy(work[CARRIED_ROWS + row, phase][MARGIN:], source[lines.first : lines.first + lines.cells])
-        synthesise(work, lines, band, state.weights.lifting, turn, strips)
-        store_band(work, lines, canvas.image, tile, canvas.samples, band)
+                if is_shown(row | phase, canvas.shrink):
+                    copy(work[CARRIED_ROWS + row, phase][MARGIN:], source[lines.first : lines.first + lines.cells])
+        synthesise(work, lines, band, state.weights.lifting, turn, strips, canvas.shrink)
+        store_band(work, lines, canvas, tile, band, scale)
 
 
 EXPORTS = decoder_exports(DecoderKernels(Decoder, plan, prepare, read, conceal, render))

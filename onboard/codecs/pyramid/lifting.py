@@ -11,13 +11,14 @@ import numpy as np
 from onboard.codecs.pyramid.shape import CELL, LIFTING_BITS, STAGES, STRIP_ROWS, channel_at
 from onboard.kernels.access import copy, peek
 from onboard.kernels.arena import Arena, carve
-from onboard.kernels.integer import ceil_div, round_up
+from onboard.kernels.integer import ceil_div, clamp, round_up
 from onboard.kernels.jit import Int32s, inline_kernel, kernel, view_kernel
 from onboard.kernels.structs import Struct, axes
 from onboard.kernels.vector import LANES, Lanes, lane_numbers, load, multiply_high, select, store
 
 LEVELS = STAGES // 2
 MARGIN = LANES  # columns on either side of a plane, read and never used
+SCALE_BITS = 24
 CARRIED_ROWS = 4
 WORK_ROWS = CARRIED_ROWS + STRIP_ROWS
 ANALYSIS_LINES, SYNTHESIS_LINES = 5, 4  # held by each vertical filter
@@ -55,6 +56,12 @@ def carve_lines(lines: Lines, arena: Arena, bands: int, count: int) -> None:
 @view_kernel
 def carve_work(arena: Arena, cells: int) -> Int32s:
     return carve(arena, np.int32, (WORK_ROWS, CELL, round_up(cells, LANES) + 2 * MARGIN))
+
+
+@inline_kernel
+def is_shown(index: int, shrink: int) -> bool:
+    """Whether a row or a phase is among those of a preview."""
+    return index & (1 << shrink) - 1 == 0
 
 
 @inline_kernel
@@ -117,13 +124,17 @@ def _merge_column(
 
 
 @kernel
-def lift_down(rows: Int32s, held: Int32s, lifting: Int32s, level: int, top_row: int, height: int) -> None:
-    """One level's vertical filters, either way: the size of the line buffers tells which."""
+def lift_down(rows: Int32s, held: Int32s, lifting: Int32s, level: int, top_row: int, height: int, shrink: int) -> None:
+    """One level's vertical filters, either way: the size of the line buffers tells which.
+
+    Those of a level that a preview leaves out only delay its rows.
+    """
     first, end = top_row >> level + 1, height >> level + 1
     for row in range(1 << level):
         for phase in range(CELL):
             steps, vectors = _steps(lifting, 2 * level, row, phase), held[(1 << level) - 1 + row, phase]
-            for vector in range(len(vectors)):
+            steps = (0, 0, 0, 0) if level < shrink else steps
+            for vector in range(len(vectors) if is_shown(row | phase, shrink) else 0):
                 place = row, phase, MARGIN + vector * LANES
                 if vectors.shape[1] == ANALYSIS_LINES * LANES:
                     _split_column(rows, place, level, vectors[vector], steps, first, end)
@@ -148,17 +159,32 @@ def _lift_phase(planes: Int32s, phase: int, span: int, weight: int, cells: int, 
 
 
 @kernel
-def lift_across(rows: Int32s, lifting: Int32s, level: int, cells: int, undo: int) -> None:
+def lift_across(rows: Int32s, lifting: Int32s, level: int, cells: int, undo: int, shrink: int) -> None:
     """One level's horizontal filters. Steps 0 and 2 change the odd samples, 1 and 3 the even ones."""
     span = 1 << level
     for row in range(STRIP_ROWS):
         planes = rows[row]
-        for turn in range(4):
+        for turn in range(4 if level >= shrink and is_shown(row, shrink) else 0):
             step = 3 - turn if undo else turn
             for index in range(CELL // 2):
                 phase = index >> level << level + 1 | index & span - 1 | (0 if step & 1 else span)
                 weight = peek(lifting, (peek(FILTER_AT, (2 * level + 1, row & CELL - 1, phase)), step))
-                _lift_phase(planes, phase, span, weight, cells, undo)
+                if is_shown(phase, shrink):
+                    _lift_phase(planes, phase, span, weight, cells, undo)
+
+
+@kernel
+def low_band_scale(lifting: Int32s, level: int) -> int:
+    """What takes a level's low band back to sample values, in Q24: the inverse of its filters' gain for a constant."""
+    one = scale = 1 << SCALE_BITS
+    for stage in range(2 * level):
+        steps, odd, even = _steps(lifting, stage, 0, 0), one, one
+        odd += 2 * even * steps[0] >> LIFTING_BITS
+        even += 2 * odd * steps[1] >> LIFTING_BITS
+        odd += 2 * even * steps[2] >> LIFTING_BITS
+        even += 2 * (odd >> 4) * steps[3] >> LIFTING_BITS - 4
+        scale = clamp((scale << SCALE_BITS) // (even or 1), -(1 << 30), 1 << 30)
+    return scale
 
 
 @kernel
@@ -179,18 +205,18 @@ def analyse(work: Int32s, lines: Lines, band: int, lifting: Int32s, strip: int, 
         if level == LEVELS - 1:
             _delay(work, lines.carried[band])
             rows, top = work[:STRIP_ROWS], top - CARRIED_ROWS
-        lift_down(rows, lines.held[band], lifting, level, top, height)
-        lift_across(rows, lifting, level, lines.cells, 0)
+        lift_down(rows, lines.held[band], lifting, level, top, height, 0)
+        lift_across(rows, lifting, level, lines.cells, 0, 0)
         top -= 4 << level
 
 
 @kernel
-def synthesise(work: Int32s, lines: Lines, band: int, lifting: Int32s, strip: int, strips: int) -> None:
-    """A strip's channels in work[4:20] give the strip two before it in work[0:16]."""
+def synthesise(work: Int32s, lines: Lines, band: int, lifting: Int32s, strip: int, strips: int, shrink: int) -> None:
+    """A strip's channels in work[4:20] give the strip two before it in work[0:16], or its low band of level shrink."""
     rows, top, height = work[CARRIED_ROWS:], strip * STRIP_ROWS, strips * STRIP_ROWS
     for level in range(LEVELS - 1, -1, -1):
-        lift_across(rows, lifting, level, lines.cells, 1)
-        lift_down(rows, lines.held[band], lifting, level, top, height)
+        lift_across(rows, lifting, level, lines.cells, 1, shrink)
+        lift_down(rows, lines.held[band], lifting, level, top, height, shrink)
         top -= 4 << level
         if level == LEVELS - 1:
             _delay(work, lines.carried[band])

@@ -5,6 +5,7 @@ enough to hide that; otherwise its high and low halves are multiplied apart, whi
 ground, has 64-bit sums and the inverse of the rounded weights, so the pair sets no ceiling on quality.
 """
 
+from onboard.codecs.pyramid.lifting import LEVELS, is_shown
 from onboard.codecs.pyramid.shape import CELL, CHANNELS, LATENT_ROWS, MIXING_BITS, UNMIXING_BITS
 from onboard.kernels.access import peek
 from onboard.kernels.integer import bit_length, ceil_div
@@ -99,16 +100,18 @@ def mix(work: Int32s, start: int, cells: int, mixing: Int32s, spare_bits: int, p
 
 
 @kernel
-def unmix(latents: Int32s, left: int, cells: int, unmixing: Int32s, inputs: Int32s) -> None:
-    """In place, from channels to places, for the columns from left on."""
+def unmix(latents: Int32s, left: int, cells: int, unmixing: Int32s, inputs: Int32s, shrink: int) -> None:
+    """In place, from channels to places, for the columns from left on; for a preview, to its own places at least."""
     for row in range(LATENT_ROWS):
         for vector in range(ceil_div(cells, LANES)):
             x, used = left + vector * LANES, 0
-            for channel in range(CHANNELS):
+            for channel in range(1 if shrink == LEVELS else CHANNELS):  # the mean mixes with nothing
                 lanes = load(latents, (channel, row, x))
                 store(inputs, (channel, 0), lanes)
                 used = channel + 1 if largest(absolute(lanes)) else used
             for group in range(CHANNELS // 2):
+                if not is_shown(2 * group >> 3 | 2 * group & CELL - 1, shrink):
+                    continue
                 first = second = widen(1 << UNMIXING_BITS - 1)
                 for channel in range(used):
                     wide = widen(load(inputs, (channel, 0)))

@@ -1,12 +1,13 @@
 """Between the engine's interleaved codes and the pyramid's planes of centred, scaled samples."""
 
-from onboard.codecs.pyramid.lifting import CARRIED_ROWS, MARGIN, Lines
+from onboard.codecs.pyramid.lifting import CARRIED_ROWS, MARGIN, SCALE_BITS, Lines, is_shown
 from onboard.codecs.pyramid.shape import CELL, HALO_CELLS, SCALED_BITS, STRIP_ROWS
+from onboard.engine.decoding import Canvas
 from onboard.engine.image import Image, tile_columns
 from onboard.kernels.access import peek, poke
 from onboard.kernels.integer import ceil_div
 from onboard.kernels.jit import Int32s, UInt16s, inline_kernel, kernel
-from onboard.kernels.vector import LANES, load, maximum, minimum, store
+from onboard.kernels.vector import LANES, load, maximum, minimum, narrow, store, widen
 
 CENTRE = 1 << SCALED_BITS - 1
 
@@ -51,17 +52,22 @@ def load_band(work: Int32s, lines: Lines, image: Image, samples: UInt16s, band: 
 
 
 @kernel
-def store_band(work: Int32s, lines: Lines, image: Image, tile: int, samples: UInt16s, band: int) -> None:
-    """Round and clip work[0:16] into a tile's own columns."""
+def store_band(work: Int32s, lines: Lines, canvas: Canvas, tile: int, band: int, scale: int) -> None:
+    """Round and clip work[0:16] into a tile's own columns. A preview's values are scaled first."""
+    image, shrink = canvas.image, canvas.shrink
     bands, shift = image.bands, fraction_bits(image)
     left, columns = tile_columns(image, tile)
     start = MARGIN + left // CELL - lines.first
     for row in range(STRIP_ROWS):
-        target, planes = samples[row][left * bands + band :], work[row]
+        target, planes = canvas.samples[row][left * bands + band :], work[row]
         for phase in range(CELL):
+            if not is_shown(row | phase, shrink):
+                continue
             for vector in range(ceil_div(lines.cells, LANES)):
                 place = phase, MARGIN + vector * LANES
-                code = load(planes, place) + (CENTRE + (1 << shift - 1)) >> shift
+                value = load(planes, place)
+                value = narrow(widen(value) * widen(scale) >> SCALE_BITS) if shrink else value
+                code = value + (CENTRE + (1 << shift - 1)) >> shift
                 store(planes, place, minimum(maximum(code, 0), image.peak))
             for cell in range(ceil_div(columns - phase, CELL)):
                 poke(target, (cell * CELL + phase) * bands, peek(planes, (phase, start + cell)))

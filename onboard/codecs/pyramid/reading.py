@@ -68,24 +68,27 @@ def _read_channel(reader: Reader, lookup: Lookup, channel: int) -> None:
 
 
 @kernel
-def _read_component(reader: Reader, lookup: Lookup, latents: Int32s) -> None:
+def _read_component(reader: Reader, lookup: Lookup, latents: Int32s, channels: int, means_only: int) -> None:
     predictors, bits, left = reader.predictors, reader.bits, reader.group.left
     read_kept(predictors.kept[: block_count(predictors)], bits)
     first_mean = read_first_mean(bits)
     set_level(predictors, get_bits(bits, LEVEL_BITS))
-    for channel in range(CHANNELS):
+    for channel in range(channels):
         _read_channel(reader, lookup, channel)
         if channel == 0:
             from_differences(predictors.values, predictors.cells, first_mean)
-        for row in range(LATENT_ROWS):
+        for row in range(0 if means_only and channel else LATENT_ROWS):
             for block in range(block_count(predictors)):
                 x = block * LANES
                 store(latents, (channel, row, left + x), restored(reader.quantiser, predictors, channel, row, x))
 
 
 @kernel
-def read_payload(reader: Reader, lookup: Lookup, payload: Bytes) -> bool:
-    """Fill the columns that `reader.group` names. False if the payload is damaged; they then hold nonsense."""
+def read_payload(reader: Reader, lookup: Lookup, payload: Bytes, means_only: int) -> bool:
+    """Fill the columns that `reader.group` names. False if the payload is damaged; they then hold nonsense.
+
+    Even for the means alone, all but the last component are read whole, since their channels predict the next one's.
+    """
     predictors, group, bits = reader.predictors, reader.group, reader.bits
     open_bits(bits, payload)
     open_symbols(reader.symbols, payload, get_bits(bits, 1))
@@ -98,10 +101,11 @@ def read_payload(reader: Reader, lookup: Lookup, payload: Bytes) -> bool:
     read_scales(reader.quantiser.scales, group.cells, bits)
     for component in range(len(group.latents)):
         predictors.component = component
-        _read_component(reader, lookup, group.latents[component])
+        channels = 1 if means_only and component == len(group.latents) - 1 else CHANNELS
+        _read_component(reader, lookup, group.latents[component], channels, means_only)
         if reader.symbols.position < bits.position:
             return False
-    if not ends_cleanly(reader.symbols, bits):
+    if not (means_only or ends_cleanly(reader.symbols, bits)):
         return False
-    recorrelate(group, bits, reader.marks[:transforms])
+    recorrelate(group, bits, reader.marks[:transforms], 1 if means_only else CHANNELS)
     return True

@@ -19,10 +19,11 @@ class Pyramid(Codec):
     name = "pyramid"
     number = 1
     package = "onboard.codecs.pyramid"
-    own_options = frozenset({*_MODES, "mask"})
+    own_options = frozenset({*_MODES, "mask", "discard"})
     default_model = "pyramid-1.obw"
     strip_rows = shape.STRIP_ROWS
     can_limit = True
+    previews = True
     lag = shape.LAG_STRIPS
     reach = (shape.REACH_BEFORE, shape.REACH_AFTER)
 

@@ -61,7 +61,8 @@ def _decode(data, random):
 def _in_pieces(data, random):
     decoder, size = onboard.Decoder(max_bytes=CEILING, strict=random.random() < 0.2), random.choice((61, 997, 1 << 20))
     rows = 0
-    for top, image, valid in decoder.read(data[start : start + size] for start in range(0, len(data), size)):
+    for strip in decoder.read(data[start : start + size] for start in range(0, len(data), size)):
+        top, image, valid = strip.top, strip.image, strip.valid
         assert top == rows and image.shape[:2] == valid.shape
         rows += len(image)
 
