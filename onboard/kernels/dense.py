@@ -1,8 +1,8 @@
 """The multiply-add engine of every network: int16 weights × int16 activations into int32, 16 positions at a time.
 
 Activations travel in pairs: one int32 holds an even channel in its low half and the next in its high half. Weights are
-paired likewise and laid out (group, pair, output), with `OUTPUTS` outputs a group. `onboard.network.weights` packs them,
-and bounds their sums.
+paired likewise and laid out (group, pair, output), with `OUTPUTS` outputs a group. `onboard.network.weights` packs
+them, and bounds their sums.
 """
 
 from onboard.kernels.access import peek

@@ -1,0 +1,42 @@
+"""Networks as files. No Numba."""
+
+import os
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from onboard import models, tables
+from onboard.errors import ModelError
+from onboard.network import layout
+from onboard.network.checking import check_network
+from onboard.network.layers import Plan, Table
+
+Source = str | os.PathLike[str] | bytes | NDArray[Any]
+
+
+def pack_network(table: Table) -> bytes:
+    """The .obw file."""
+    return tables.pack(layout.TABLE_NUMBER, {layout.ARRAY_NAME: table})
+
+
+def load_network(source: Source) -> tuple[Table, Plan]:
+    """A checked table, from an .obw file, its bytes, or the array itself."""
+    if isinstance(source, np.ndarray):
+        if source.dtype != np.dtype("<i4") or source.ndim != 1:
+            raise ModelError(f"a network's table is one row of int32, not {source.dtype} of shape {source.shape}")
+        return _checked(pack_network(source), "the table")
+    return _checked(*models.read(source))
+
+
+@lru_cache(maxsize=32)
+def _checked(data: bytes, name: str) -> tuple[Table, Plan]:
+    found = tables.unpack(data, name)
+    if found.codec != layout.TABLE_NUMBER or list(found.arrays) != [layout.ARRAY_NAME]:
+        raise ModelError(f"{name} is no network; make one with `onboard export tables MODEL.onnx --calibrate FOLDER`")
+    table = found.arrays[layout.ARRAY_NAME]
+    try:
+        return table, check_network(table)
+    except ValueError as fault:
+        raise ModelError(f"{name} cannot run: {fault}; export it again") from None
