@@ -33,7 +33,7 @@ _SENSITIVITY = {layout.SIGMOID: 0.25, layout.SOFTMAX: 0.5, layout.ARGMAX: 2.0}
 
 @dataclass(frozen=True)
 class Report:
-    """Errors are against onnxruntime, in the model's units. An ArgMax's is how far the chosen score lies below the best."""
+    """Errors are against onnxruntime, in the model's units. An ArgMax's is the best score less the chosen one."""
 
     layers: int
     multiply_adds: float  # for each pixel of the input

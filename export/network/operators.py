@@ -1,6 +1,7 @@
 """What each ONNX operator that works channel by channel, or on whole channels, does to a draft."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -33,6 +34,12 @@ class Call:
     def channels(self) -> Channels:
         """The first input, made into layers."""
         return self.draft.channels(self.values[0])
+
+    def joined(self, stride: Sequence[int]) -> Channels:
+        """`channels`, in one layer if a stride would hide that the parts of a Concat differ in size."""
+        if max(stride) == 1 or len({layer for layer, _ in self.channels}) == 1:
+            return self.channels
+        return self.draft.channels(replace(self.draft.as_sum(self.channels), tensor=self.node.input[0]))
 
     def constant(self, position: int, default: Any = None) -> Any:
         return self.source.constant(self.node, position, default)

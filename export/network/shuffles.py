@@ -130,5 +130,6 @@ def resize(call: Call) -> Value:
         return [(spread[source], channel) for source, channel in call.channels]
     if batch == depth == 1 and all(factor.numerator == 1 for factor in factors):
         kernel = {(nearest(0, factors[0]), nearest(0, factors[1])): np.eye(len(call.channels))}
-        return call.draft.convolution(call.channels, kernel, (factors[0].denominator, factors[1].denominator), [(0, 0)])
+        stride = factors[0].denominator, factors[1].denominator
+        return call.draft.convolution(call.joined(stride), kernel, stride, [(0, 0)])
     raise Refusal("it must enlarge or reduce rows and columns by whole factors")

@@ -65,8 +65,8 @@ def conv(call: Call) -> Value:
     down, across = _axes(call, weights.shape[2:])
     places = itertools.product(enumerate(down.offsets), enumerate(across.offsets))
     kernel = {(row, column): weights[:, :, y, x] for (y, row), (x, column) in places}
-    growth = down.growth(), across.growth()
-    total = call.draft.convolution(call.channels, kernel, (down.stride, across.stride), [growth])
+    stride = down.stride, across.stride
+    total = call.draft.convolution(call.joined(stride), kernel, stride, [(down.growth(), across.growth())])
     return rescaled(call, total, 1, call.constant(2, 0))
 
 
@@ -100,13 +100,13 @@ def pool(call: Call) -> Value:
     growth, is_average = (down.growth(rounds_up), across.growth(rounds_up)), call.node.op_type == "AveragePool"
     padding = np.array([down.before, across.before, down.after, across.after])
     counted = padding * call.settings.get("count_include_pad", 0) if is_average else padding[:0]
-    pooled = {}
-    for source in sorted({source for source, _ in call.channels}):
+    channels, pooled = call.joined((down.stride, across.stride)), {}
+    for source in sorted({source for source, _ in channels}):
         terms = np.array([(source, row, column, 0) for row in down.offsets for column in across.offsets])
         kind, pairs = layout.AVERAGE if is_average else layout.MAXIMUM, call.draft.layers[source].pairs
         links = [Link(source, down.offsets[-1], growth)]
         pooled[source] = call.draft.add(Layer(kind, pairs, (down.stride, across.stride), links, terms, counted))
-    return [(pooled[source], channel) for source, channel in call.channels]
+    return [(pooled[source], channel) for source, channel in channels]
 
 
 def pad(call: Call) -> Value:
