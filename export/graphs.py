@@ -13,7 +13,7 @@ from onboard.errors import ModelError
 from onboard.output import atomic_output
 
 _OPSET, _IR_VERSION = 17, 8
-_CODEC_KEY = "onboard.codec"
+CODEC_KEY = "onboard.codec"
 
 Dimensions = list[int | str]
 
@@ -53,7 +53,7 @@ class Graph:
         graph = helper.make_graph(self._nodes, self._name, self._inputs, self._outputs, self._constants)
         opsets = [helper.make_opsetid("", _OPSET)]
         model = helper.make_model(graph, producer_name="onboard", opset_imports=opsets, ir_version=_IR_VERSION)
-        helper.set_model_props(model, {_CODEC_KEY: self._codec})
+        helper.set_model_props(model, {CODEC_KEY: self._codec})
         onnx.checker.check_model(model, full_check=True)
         folder.mkdir(parents=True, exist_ok=True)
         with atomic_output(folder / f"{self._name}.onnx") as partial:
@@ -66,7 +66,7 @@ def read_graphs(path: Path) -> tuple[str, dict[str, onnx.ModelProto]]:
         raise ModelError(f"{path} does not exist; give a model's ONNX file or its folder")
     files = sorted((path if path.is_dir() else path.parent).glob("*.onnx"))
     models = {file: _read(file) for file in (files if path.is_dir() else [path, *files])}
-    codecs = [entry.value for model in models.values() for entry in model.metadata_props if entry.key == _CODEC_KEY]
+    codecs = [entry.value for model in models.values() for entry in model.metadata_props if entry.key == CODEC_KEY]
     if not codecs:
         raise ModelError(f"{path} holds no codec's graphs; make them with `onboard train` or `onboard export onnx`")
     return codecs[0], {model.graph.name: model for model in reversed(models.values())}

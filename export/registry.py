@@ -16,7 +16,12 @@ PACKAGES = {
     "multi-klt": "export.klt",
     "tiered": "export.tiered",
     "grid": "export.grid",
+    "channel-ar": "export.learned",
+    "joint-ar": "export.learned",
+    "vector-prior": "export.learned",
     "cloud": "export.cloud",
+    "fill-partial": "export.fills",
+    "fill-adversarial": "export.fills",
 }
 
 CHECKPOINT = "checkpoint.pt"

@@ -75,7 +75,8 @@ class Encoder:
         header, workers = self._plan.header.to_bytes(), self._crew.workers
         self._program = program = self._load(library, header)
         sizes = program.arena_bytes(header, workers), program.output_bytes(header), len(self._plan.tables)
-        self._memory_bytes = needed = sum(sizes) + self._masking.memory_bytes
+        needed = sum(sizes) + self._masking.memory_bytes + self._codec.held_bytes(program, workers)
+        self._memory_bytes = needed
         if budget is not None and budget < needed:
             raise LimitError(
                 f"memory is {budget:,} bytes, and {self._codec.name} needs {needed} ({needed / 2**20:.2f} MiB) "

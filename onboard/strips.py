@@ -58,6 +58,7 @@ class Renderer:
         # The three buffers, the copies that wait for the filters or in a gap, and a strip's float64 temporaries.
         strip_bytes = int(np.prod(shape)) * (5 + 3 * (2 * codec.lag + MAX_HELD_STRIPS) + 24)
         self.memory_bytes = size + len(tables) + header.parsed_bytes + strip_bytes
+        self.memory_bytes += codec.held_bytes(self._program, self._crew.workers)
         if settings.repair:  # the filter has a decoder of its own
             self.memory_bytes += size + len(tables) + _REPAIR_BYTES
         require_memory("decoding this stream", self.memory_bytes, settings.max_bytes)

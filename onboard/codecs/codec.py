@@ -78,6 +78,10 @@ class Codec(ABC):
         """Whatever has the entry points of `onboard.engine.decoding`, for one image."""
         return native.load(f"{self.package}.decoder")
 
+    def held_bytes(self, program: Any, workers: int) -> int:
+        """What one of those allocates itself, beside its arena."""
+        return 0
+
     def payload_bytes(self, header: Header, tile: int) -> int | None:
         """What the codec writes for this tile in every strip, the last included; None if that varies."""
         return None

@@ -17,13 +17,14 @@ _MAX_BYTES = 64 << 20
 
 
 @cache
-def _shipped() -> dict[str, bytes]:
-    return {path.name: path.read_bytes() for path in FOLDER.glob("*.obw")}
+def _shipped(name: str) -> bytes:
+    return (FOLDER / name).read_bytes()
 
 
 @cache
-def _shipped_by_hash() -> dict[bytes, bytes]:
-    return {hash_of(data): data for data in _shipped().values()}
+def _shipped_by_hash(codec: Codec) -> dict[bytes, bytes]:
+    """A codec's models are named for it, and numbered."""
+    return {hash_of(data): data for data in (_shipped(path.name) for path in FOLDER.glob(f"{codec.name}-*.obw"))}
 
 
 def read(model: Model) -> tuple[bytes, str]:
@@ -54,7 +55,7 @@ def for_encoding(codec: Codec, model: Model) -> bytes:
     """The tables to encode with; empty for a codec that has none."""
     if model is not None:
         return _checked(codec, *read(model))
-    return _checked(codec, _shipped()[codec.default_model], codec.default_model) if codec.default_model else b""
+    return _checked(codec, _shipped(codec.default_model), codec.default_model) if codec.default_model else b""
 
 
 def for_decoding(codec: Codec, header: Header, model: Model) -> bytes:
@@ -67,8 +68,8 @@ def for_decoding(codec: Codec, header: Header, model: Model) -> bytes:
         if hash_of(data) != header.model:
             raise ModelError(f"the stream needs the model {needed}, and {source} is {hash_of(data).hex()}")
         return _checked(codec, data, source)
-    if header.model not in _shipped_by_hash():
+    if header.model not in _shipped_by_hash(codec):
         raise ModelError(
             f"the stream needs the model {needed}, which does not ship with Onboard; give its file as model"
         )
-    return _checked(codec, _shipped_by_hash()[header.model], f"the model {needed}")
+    return _checked(codec, _shipped_by_hash(codec)[header.model], f"the model {needed}")

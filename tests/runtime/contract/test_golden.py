@@ -7,11 +7,14 @@ import numpy as np
 import pytest
 
 import onboard
+from onboard.codecs.registry import FLIGHT_CODECS
 from tests.support.scenes import scene
 from tests.support.settings import SETTINGS
 
 FOLDER = Path(__file__).parent / "golden" / "version-1"
-FORMS = SETTINGS | {
+# The other codecs' transforms are in floating point, so their own tests pin their symbols instead.
+FORMS = {name: setting for name, setting in SETTINGS.items() if setting["codec"] in FLIGHT_CODECS} | {
+    "pyramid-discard": {"codec": "pyramid", "discard": True},
     "adaline-snake": {"codec": "adaline", "predictor": "adaptive-2d", "scan": "snake"},
     "adaline-difference": {"codec": "adaline", "predictor": "difference"},
     "wsync-infrared": {"codec": "wsync", "code_book": "infrared"},
@@ -23,9 +26,11 @@ CASES = [(name, picture) for name in FORMS for picture in ("wide", "deep")]
 
 def encode(name, picture):
     options = {key: 2.5 if key == "bpp" else value for key, value in FORMS[name].items()}
+    image = scene(5, 1540, 1) if picture == "wide" else scene(35, 41, 3, np.int16, 10)
+    if "discard" in options:
+        options["mask"] = image[..., 0] > np.median(image[..., 0])
     if picture == "wide":
-        return onboard.encode(scene(5, 1540, 1)[..., 0], **options)
-    image = scene(35, 41, 3, np.int16, 10)
+        return onboard.encode(image[..., 0], **options)
     image[:9, :13] = -9999
     return onboard.encode(image, nodata=-9999, bit_depth=10, **options)
 

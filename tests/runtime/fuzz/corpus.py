@@ -17,6 +17,9 @@ _FORMS = [
     {"predictor": "adaptive-2d", "size": 3, "scan": "unmirrored-snake", "learning_rate": 0.9},
     {"predictor": "difference", "size": 8, "scan": "up"},
     {"predictor": "fixed-2d", "size": 7, "max_error": 1},
+    {"tier": 1, "second_stage": False},
+    {"tier": 4},
+    {"quality": 3},
 ]
 METADATA = {
     "crs": 32633,
@@ -39,7 +42,7 @@ def settings_of(codec):
 
 def untried_options(codec):
     tried = {name for setting in settings_of(codec) for name in setting}
-    return CODECS[codec].options - tried - COMMON_OPTIONS - {"mask"}
+    return CODECS[codec].options - tried - COMMON_OPTIONS - {"mask", "discard"}
 
 
 def _with_holes(image, value):
@@ -59,6 +62,10 @@ def _streams(setting):
     yield lambda: streamed(scene(75, 12, 1), cuts=(75,), known_height=False, **setting)
     if "mask" in spec.options:
         yield lambda: onboard.encode(plain, **setting, mask=plain[..., 0] > 128)
+    if "discard" in spec.options:
+        zones = {"mask": plain[..., 0] > 128, "discard": True}
+        yield lambda: onboard.encode(_with_holes(plain.copy(), 9), **setting, **zones, nodata=9)
+        yield lambda: onboard.encode(uniform_noise(plain.shape, np.uint8), **setting, **zones)
 
 
 @cache

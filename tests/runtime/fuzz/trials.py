@@ -1,5 +1,6 @@
 """One trial: each reader of a mutated stream must give an image or an OnboardError, within the ceiling."""
 
+import dataclasses
 import tempfile
 import tracemalloc
 import warnings
@@ -9,8 +10,6 @@ from random import Random
 import numpy as np
 
 import onboard
-from onboard import native
-from onboard.codecs.registry import CODECS
 from onboard.files import decode_file
 from tests.runtime.fuzz.corpus import corpus
 from tests.runtime.fuzz.mutations import mutate
@@ -23,8 +22,8 @@ _MAX_TRACED_BANDS = 256  # rasterio makes bands² small objects in each call, an
 def warm_up(codecs):
     """Compile and import everything now, so that none of it counts as a trial's time or memory."""
     for codec in codecs:
-        native.load(f"{CODECS[codec].package}.decoder")
         _to_file(corpus(codec)[0], Random(0))
+    onboard.decode(onboard.encode(np.eye(9, dtype=np.uint8), mask=np.eye(9, dtype=bool), discard=True), fill="smooth")
 
 
 def mutant(codec, number, donors):
@@ -45,7 +44,8 @@ def _check_image(image, valid, info):
 
 def _recover(data, random):
     result = onboard.recover(data, max_bytes=CEILING, threads=random.choice((1, 1, 1, 2)))
-    return result.image, result.valid, result.info
+    assert not (result.valid & result.discarded).any()
+    return result.image, result.valid | result.discarded, result.info
 
 
 def _repair(data, random):
@@ -62,9 +62,14 @@ def _in_pieces(data, random):
     decoder, size = onboard.Decoder(max_bytes=CEILING, strict=random.random() < 0.2), random.choice((61, 997, 1 << 20))
     rows = 0
     for strip in decoder.read(data[start : start + size] for start in range(0, len(data), size)):
-        top, image, valid = strip.top, strip.image, strip.valid
-        assert top == rows and image.shape[:2] == valid.shape
-        rows += len(image)
+        assert strip.top == rows and strip.image.shape[:2] == strip.valid.shape == strip.discarded.shape
+        rows += len(strip.image)
+
+
+def _previewed(data, random):
+    factor, fill = random.choice((2, 4, 8)), random.choice(("nodata", "smooth"))
+    result = onboard.recover(data, max_bytes=CEILING, preview=factor, fill=fill)
+    return result.image, result.valid, dataclasses.replace(result.info, width=-(-result.info.width // factor))
 
 
 def _to_file(data, random):
@@ -102,7 +107,7 @@ def trial(data, number):
     """How `recover` fared: "refused", "gaps" or "whole". Raises whatever a reader should not have."""
     random = Random(number)
     recovered = _attempt(_recover, data, random)
-    reader = random.choices((_decode, _in_pieces, _repair, _to_file), (8, 8, 2, 2))[0]
+    reader = random.choices((_decode, _in_pieces, _repair, _previewed, _to_file), (8, 8, 2, 4, 2))[0]
     if (other := _attempt(reader, data, random)) and recovered and reader is _decode:
         assert recovered[1].all() and np.array_equal(other[0], recovered[0], equal_nan=True)
     return "refused" if not recovered else "whole" if recovered[1].all() else "gaps"
