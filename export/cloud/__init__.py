@@ -1,0 +1,1 @@
+"""Training and export of the network that finds cloud and water."""

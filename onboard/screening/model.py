@@ -1,0 +1,61 @@
+"""Finds and checks the tables that a screen runs: a cloud model, or a user's own network."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+from onboard import models
+from onboard.errors import ModelError
+from onboard.network import geometry, layout
+from onboard.network.checking import check_network
+from onboard.network.layers import Plan
+from onboard.screening.shape import BLOCK, FEATURES, NUMBER
+from onboard.tables import Arrays, require, unpack
+
+DEFAULT_MODEL = "cloud-1.obw"
+
+
+class ScreeningModel(NamedTuple):
+    data: bytes
+    is_cloud_model: bool
+    bands: int  # that the network reads
+
+
+def _keeps_size(plan: Plan, axis: int, growth: int) -> bool:
+    """At a size that every stride divides. At others, pixels beyond the output are kept."""
+    ratios = geometry.scales(plan.layers, axis)
+    sizes = [geometry.period(ratios) * layout.MAX_SMALLEST]
+    for layer in plan.layers[1:]:
+        sizes.append(layer.size(layer.links[0], axis, sizes[layer.links[0].source]))
+    return ratios[-1] == growth and sizes[-1] == growth * sizes[0]
+
+
+def _check_network(arrays: Arrays, growth: int) -> Plan:
+    require(list(arrays) == [layout.ARRAY_NAME], f"its one array must be {layout.ARRAY_NAME}")
+    plan = check_network(arrays[layout.ARRAY_NAME])
+    for axis in (layout.VERTICAL, layout.HORIZONTAL):
+        require(_keeps_size(plan, axis, growth), "its output is not the size of the image")
+    return plan
+
+
+def check_tables(arrays: Arrays) -> None:
+    """Of a cloud model."""
+    plan = _check_network(arrays, BLOCK)
+    require((plan.bands, plan.channels) == (FEATURES, 2), f"it must turn {FEATURES} features into 2 scores")
+
+
+@lru_cache(maxsize=4)
+def _checked(data: bytes, source: str) -> ScreeningModel:
+    tables = unpack(data, source)
+    if tables.codec not in (NUMBER, layout.TABLE_NUMBER):
+        raise ModelError(f"{source} is no cloud model and no network; make one with `onboard train --codec cloud`")
+    try:
+        if tables.codec == NUMBER:
+            check_tables(tables.arrays)
+            return ScreeningModel(data, True, FEATURES)
+        return ScreeningModel(data, False, _check_network(tables.arrays, 1).bands)
+    except ValueError as fault:
+        raise ModelError(f"{source} cannot make a mask: {fault}; see docs/cloud.md for what can") from None
+
+
+def load_model(model: models.Model) -> ScreeningModel:
+    return _checked(*models.read(models.FOLDER / DEFAULT_MODEL if model is None else model))

@@ -1,0 +1,172 @@
+"""The screen's C entry points. A row goes in, and comes out some rows later with its classes, ready for an encoder.
+
+After each `push`, and after `finish`, call `pull` until it gives 0. A negative result is an `onboard.engine.status`.
+"""
+
+import numpy as np
+
+from onboard.engine import status
+from onboard.kernels.access import address_of, clear, copy, view
+from onboard.kernels.arena import Arena, carve
+from onboard.kernels.integer import ceil_div, round_up
+from onboard.kernels.jit import Address, Bytes, Int16s, Integers, kernel
+from onboard.kernels.structs import Struct, axes, local, size_of, struct_at
+from onboard.kernels.tables import table_at
+from onboard.kernels.vector import LANES
+from onboard.network import layout
+from onboard.network.executor import Executor, carve_network, flush, make_row, reset, take_row
+from onboard.screening.decision import classify, keep_nodata
+from onboard.screening.features import Features, plan_features, sum_blocks, write_features
+from onboard.screening.shape import BLOCK, FEATURES, NIR, NO_BAND, NO_NODATA, NUMBER, ROLES
+from onboard.stream.layout import MAX_BANDS
+from onboard.tables import PREAMBLE
+
+_ROLES = len(ROLES)
+_NUMBER_AT = PREAMBLE.fields["codec"][1]  # type: ignore[index]
+
+
+class Screen(Struct):
+    arena: Arena
+    net: Executor
+    features: Features
+    is_cloud_model: int  # otherwise the network takes the samples themselves
+    width: int
+    bands: int
+    sample_bytes: int
+    is_signed: int
+    nodata: int
+    pushed: int  # rows
+    pulled: int
+    drained: int  # no row is ready
+    ended: int
+    rows: Bytes = axes("row byte")  # the delay line, a ring
+    described: Int16s = axes("feature column")
+    classes: Bytes = axes("column")
+
+
+@kernel
+def _lay_out(screen: Screen, tables: Address, width: int, bands: int, sample_bytes: int) -> int:
+    arena, net, number = screen.arena, screen.net, view(tables, np.uint8, _NUMBER_AT + 1)[_NUMBER_AT]
+    if number not in (NUMBER, layout.TABLE_NUMBER) or sample_bytes not in (1, 2):
+        return status.BAD_HEADER
+    arena.used, screen.is_cloud_model = size_of(Screen), number == NUMBER
+    block = BLOCK if screen.is_cloud_model else 1
+    if carve_network(net, arena, table_at(tables, 0), ceil_div(width, block)):
+        return status.BAD_HEADER
+    if not (NIR if screen.is_cloud_model else net.table[layout.BANDS]) <= bands <= MAX_BANDS:
+        return status.BAD_HEADER
+    screen.width, screen.bands, screen.sample_bytes = width, bands, sample_bytes
+    if screen.is_cloud_model:
+        plan_features(screen.features, arena, width, bands, screen.nodata)
+        screen.described = carve(arena, np.int16, (FEATURES, ceil_div(width, BLOCK)))
+    screen.rows = carve(arena, np.uint8, (block * (net.table[layout.DELAY] + 1), width * bands * sample_bytes))
+    screen.classes = carve(arena, np.uint8, round_up(max(net.out_width, width), LANES))
+    return arena.used
+
+
+@kernel
+def arena_bytes(tables: Address, width: int, bands: int, sample_bytes: int) -> int:
+    screen = local(Screen)
+    screen.arena.sizing = 1
+    return _lay_out(screen, tables, width, bands, sample_bytes)
+
+
+@kernel
+def start(
+    arena: Address,
+    size: int,
+    tables: Address,
+    width: int,
+    bands: int,
+    sample_bytes: int,
+    is_signed: int,
+    nodata: int,
+    roles: Address,
+) -> int:
+    """Roles is four int32, the bands that are red, green, blue and near infrared; only a cloud model reads it."""
+    needed = arena_bytes(tables, width, bands, sample_bytes)
+    if needed < 0 or size < needed:
+        return needed if needed < 0 else status.SMALL_BUFFER
+    clear(view(arena, np.uint8, needed))
+    screen = struct_at(Screen, arena)
+    screen.is_signed, screen.nodata, screen.drained = is_signed, nodata, 1
+    _lay_out(screen, tables, width, bands, sample_bytes)
+    for role in range(_ROLES if screen.is_cloud_model else 0):
+        band = view(roles, np.int32, _ROLES)[role]
+        if not (NO_BAND if role == NIR else 0) <= band < bands:
+            return status.BAD_HEADER
+        screen.features.roles[role] = band
+    return reset(screen.net, screen.net.capacity)
+
+
+@kernel
+def _feed_rows(screen: Screen, upper: Integers, lower: Integers) -> None:
+    if screen.is_cloud_model:
+        sum_blocks(screen.features, upper, lower)
+        described = screen.described
+        write_features(screen.features, described)
+        take_row(screen.net, view(address_of(described), np.int16, described.size), described.shape[1], 1)
+    else:
+        take_row(screen.net, lower, 1, screen.bands)
+
+
+@kernel
+def _feed(screen: Screen) -> None:
+    """Give the network the newest row, or the row of blocks that it ends."""
+    rows, newest, size = screen.rows, screen.pushed - 1, screen.width * screen.bands
+    upper, lower = address_of(rows[(newest - newest % BLOCK) % len(rows)]), address_of(rows[newest % len(rows)])
+    if screen.sample_bytes == 1 and screen.is_signed:
+        _feed_rows(screen, view(upper, np.int8, size), view(lower, np.int8, size))
+    elif screen.sample_bytes == 1:
+        _feed_rows(screen, view(upper, np.uint8, size), view(lower, np.uint8, size))
+    elif screen.is_signed:
+        _feed_rows(screen, view(upper, np.int16, size), view(lower, np.int16, size))
+    else:
+        _feed_rows(screen, view(upper, np.uint16, size), view(lower, np.uint16, size))
+
+
+@kernel
+def push(screen: Screen, row: Address) -> int:
+    rows = screen.rows
+    if screen.ended or not screen.drained or screen.pushed - screen.pulled >= len(rows):
+        return status.BAD_ROWS
+    copy(rows[screen.pushed % len(rows)], view(row, np.uint8, rows.shape[1]))
+    screen.pushed += 1
+    if not screen.is_cloud_model or screen.pushed % BLOCK == 0:
+        _feed(screen)
+    screen.drained = 0
+    return 0
+
+
+@kernel
+def pull(screen: Screen, row: Address, classes: Address) -> int:
+    """1 if the oldest waiting row was written, and a byte for each of its pixels."""
+    waits = screen.pulled < screen.pushed
+    if waits and make_row(screen.net):
+        classify(screen.net, screen.is_cloud_model, screen.classes)
+    elif waits and screen.ended:  # a network whose strides dropped the last rows
+        clear(screen.classes)
+    else:
+        screen.drained = 1
+        return 0
+    oldest, found = screen.rows[screen.pulled % len(screen.rows)], screen.classes[: screen.width]
+    if screen.nodata != NO_NODATA:
+        keep_nodata(oldest, screen.sample_bytes, screen.nodata, found)
+    copy(view(row, np.uint8, len(oldest)), oldest)
+    copy(view(classes, np.uint8, len(found)), found)
+    screen.pulled += 1
+    return 1
+
+
+@kernel
+def finish(screen: Screen) -> int:
+    if not screen.drained:
+        return status.BAD_ROWS
+    if screen.is_cloud_model and screen.pushed % BLOCK and not screen.ended:
+        _feed(screen)
+    flush(screen.net)
+    screen.ended = 1
+    return 0
+
+
+EXPORTS = {"arena_bytes": arena_bytes, "start": start, "push": push, "pull": pull, "finish": finish}

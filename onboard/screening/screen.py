@@ -1,0 +1,87 @@
+"""The streaming screen: Python checks and hands over buffers, and the flight program does the rest."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from onboard import native
+from onboard.checks import whole_number
+from onboard.errors import InputError, ModelError, OptionError
+from onboard.inputs import as_rows
+from onboard.models import Model
+from onboard.screening.bands import find_roles
+from onboard.screening.model import load_model
+from onboard.screening.shape import NO_NODATA
+from onboard.stream.layout import MAX_BANDS, MAX_WIDTH
+
+Screened = tuple[NDArray[Any], NDArray[np.uint8]]  # rows, and their pixels' classes
+
+
+class Screen:
+    """Takes an image's rows in any pieces and returns them some rows later, each with its classes.
+
+    A class is 0 for keep, 1 for cloud and 2 for water, and is the same however the rows are cut.
+    """
+
+    def __init__(
+        self,
+        width: int,
+        bands: int,
+        dtype: DTypeLike,
+        *,
+        model: Model = None,
+        band_names: Sequence[str] | str | None = None,
+        nodata: float | None = None,
+    ) -> None:
+        self._width = width = whole_number("width", width, 1, MAX_WIDTH, InputError)
+        self._bands = bands = whole_number("bands", bands, 1, MAX_BANDS, InputError)
+        self._dtype = dtype = np.dtype(dtype).newbyteorder("=")
+        if dtype.kind not in "iu" or dtype.itemsize > 2:
+            raise InputError(f"a Screen takes integers of 8 or 16 bits, not {dtype.name}; use segment, or scale them")
+        limits, loaded = np.iinfo(dtype), load_model(model)
+        self._nodata = None if nodata is None else whole_number("nodata", nodata, limits.min, limits.max, OptionError)
+        if not loaded.is_cloud_model and bands < loaded.bands:
+            raise ModelError(f"the network reads {loaded.bands} bands and the image has {bands}; export it for these")
+        roles = np.array(find_roles(bands, dtype, band_names) if loaded.is_cloud_model else [], np.int32)
+
+        self._program = native.load("onboard.screening.program")
+        self._tables = native.aligned_buffer(len(loaded.data))
+        self._tables[:] = np.frombuffer(loaded.data, np.uint8)
+        shape = native.address(self._tables), width, bands, dtype.itemsize
+        if (size := self._program.arena_bytes(*shape)) < 0:
+            raise ModelError(f"the network is too large for {width:,} columns; use a smaller one, or cut the image")
+        self._buffer = native.aligned_buffer(size)
+        self._arena, value = native.address(self._buffer), NO_NODATA if self._nodata is None else self._nodata
+        self._program.start(self._arena, size, *shape, dtype.kind == "i", value, native.address(roles))
+        self._waiting, self._finished = 0, False
+
+    @property
+    def memory_bytes(self) -> int:
+        """Everything that the screen will ever hold: its arena and its weights."""
+        return len(self._buffer) + len(self._tables)
+
+    def push(self, rows: ArrayLike) -> Screened:
+        """Take (rows, width, bands), and return the rows that are ready, maybe none."""
+        given = as_rows(rows, self._width, self._bands, self._dtype, self._nodata)
+        return self._run(np.ascontiguousarray(given, self._dtype), False)
+
+    def finish(self) -> Screened:
+        """The rows that are left."""
+        return self._run(np.empty((0, self._width, self._bands), self._dtype), True)
+
+    def _run(self, samples: NDArray[Any], ends: bool) -> Screened:
+        if self._finished:
+            raise InputError("this screen has ended; make a new one for another image")
+        most, row_bytes = self._waiting + len(samples), self._width * self._bands * self._dtype.itemsize
+        rows, classes = np.empty((most, *samples.shape[1:]), self._dtype), np.empty((most, self._width), np.uint8)
+        source, target, marks = map(native.address, (samples, rows, classes))
+        program, arena, ready = self._program, self._arena, 0
+        for index in range(len(samples) + ends):
+            if refusal := program.finish(arena) if ends else program.push(arena, source + index * row_bytes):
+                raise RuntimeError(f"the screen refused checked input with status {refusal}")
+            while program.pull(arena, target + ready * row_bytes, marks + ready * self._width) > 0:
+                ready += 1
+        self._waiting, self._finished = most - ready, ends
+        return rows[:ready], classes[:ready]
