@@ -1,0 +1,1 @@
+"""Training and export of the grid codec's interpolator."""

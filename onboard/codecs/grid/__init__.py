@@ -1,0 +1,1 @@
+"""Nested coverings with feedback: lossless or to a guaranteed error, coarse grids first."""

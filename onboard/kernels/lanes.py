@@ -1,0 +1,44 @@
+"""Small arithmetic on whole vectors."""
+
+from typing import Any
+
+from numba.extending import intrinsic
+
+from onboard.kernels.integer import LOG_BITS
+from onboard.kernels.jit import inline_kernel
+from onboard.kernels.vector import LANES, NARROW, Lanes, leading_zeros, pick, select
+
+OCTAVE = 1 << LOG_BITS
+
+
+@intrinsic
+def above(_: Any, value: Any) -> Any:
+    """Each lane takes the one before it; the first keeps its own."""
+    order = [0, *range(LANES - 1)]
+    return NARROW(NARROW), lambda context, builder, _, args: pick(builder, args[0], args[0], order)
+
+
+@intrinsic
+def below(_: Any, value: Any) -> Any:
+    """Each lane takes the one after it; the last keeps its own."""
+    order = [*range(1, LANES), LANES - 1]
+    return NARROW(NARROW), lambda context, builder, _, args: pick(builder, args[0], args[0], order)
+
+
+@inline_kernel
+def turn(value: Lanes, sign: Lanes) -> Lanes:
+    """Negate the lanes where sign is negative."""
+    return select(sign, 0 - value, value)
+
+
+@inline_kernel
+def rough_log(value: Lanes) -> Lanes:
+    """log2 of a positive value in Q8, along straight lines between the powers of two."""
+    spare = leading_zeros(value) - 1
+    return (value << spare >> 30 - LOG_BITS) + (29 - spare << LOG_BITS)
+
+
+@inline_kernel
+def rough_power(log: Lanes) -> Lanes:
+    """The inverse of `rough_log`, in Q8, for logarithms from 0 to just under 23."""
+    return OCTAVE + (log & OCTAVE - 1) << (log >> LOG_BITS)

@@ -1,0 +1,149 @@
+"""A predictive codec's way to and from the entropy coder: a vector of errors at a time, of which some lanes count."""
+
+import numpy as np
+
+from onboard.kernels.access import peek, poke
+from onboard.kernels.arena import Arena, carve
+from onboard.kernels.bits import BitStream, get_bits, open_bits, put_bits
+from onboard.kernels.integer import bit_length
+from onboard.kernels.jit import Bytes, Int32s, Int64s, UInt16s, inline_kernel, kernel
+from onboard.kernels.lanes import below, turn
+from onboard.kernels.rans import Lookup, SymbolReader, close_payload, decode_values, open_symbols, put_value
+from onboard.kernels.structs import Struct, axes
+from onboard.kernels.vector import LANES, Lanes, absolute, leading_zeros, load, multiply_high, select, sign_bits, store
+from onboard.tokens import DIRECT, ESCAPE_MAGNITUDE, FIRST_BUCKET, TOKENS
+
+INTERLEAVED_FROM = 4096  # symbols
+ROW_COUNT_BITS = 4
+
+_ALL_LANES = (1 << LANES) - 1
+
+
+@inline_kernel
+def reciprocal_of(step: int) -> int:
+    """Q31, rounded down."""
+    return ((1 << 31) - 1) // step
+
+
+@inline_kernel
+def quantise(error: Lanes, bound: Lanes, reciprocal: Lanes) -> Lanes:
+    """The error in whole steps of 2 × bound + 1, to the nearest. The product falls short by at most 1."""
+    distance, step = absolute(error) + bound, 2 * bound + 1
+    steps = multiply_high(distance << 1, reciprocal)
+    return turn(steps - (distance - steps * step >= step), error)
+
+
+class Queue(Struct):
+    """The encoder's side: raw bits are written at once, and symbols wait for the payload's end."""
+
+    bits: BitStream
+    symbols: UInt16s = axes("symbol")  # context × TOKENS + token
+    count: int
+    scratch: Int32s = axes("lane")  # two vectors, to be read lane by lane
+
+
+@kernel
+def carve_queue(queue: Queue, arena: Arena, samples: int) -> None:
+    queue.symbols, queue.scratch = carve(arena, np.uint16, samples), carve(arena, np.int32, 2 * LANES)
+
+
+@kernel
+def open_queue(queue: Queue, rows: int, out: Bytes) -> None:
+    queue.count = 0
+    open_bits(queue.bits, out)
+    put_bits(queue.bits, 0, 1)  # becomes whether the coders are interleaved
+    put_bits(queue.bits, rows - 1, ROW_COUNT_BITS)
+
+
+@kernel
+def close_queue(queue: Queue, codes: Int64s) -> int:
+    """The payload's size, or NO_ROOM."""
+    return close_payload(queue.bits, queue.symbols[: queue.count], codes, queue.count >= INTERLEAVED_FROM)
+
+
+@kernel
+def _queue_lanes(queue: Queue, lanes: int) -> None:
+    """Queue the values in the scratch's first vector, under the contexts in its second. Lanes has a bit for each."""
+    scratch = queue.scratch
+    while lanes:
+        lane = bit_length(lanes & -lanes) - 1
+        value = peek(scratch, lane)
+        token = put_value(queue.bits, value)
+        poke(queue.symbols, queue.count, peek(scratch, LANES + lane) * TOKENS + token)
+        queue.count += 1
+        lanes &= lanes - 1
+
+
+@inline_kernel
+def _queue_vector(queue: Queue, values: Lanes, contexts: Lanes) -> None:
+    """The same for all lanes at once, none of them an escape. Raw bits go out two lanes at a time."""
+    scratch, magnitude = queue.scratch, absolute(values)
+    large = magnitude > DIRECT
+    raw = 30 - leading_zeros(magnitude | DIRECT + 1)
+    tokens = select(large, FIRST_BUCKET + 2 * (raw - 2) + (magnitude >> raw & 1), values + DIRECT)
+    store(queue.symbols, queue.count, contexts * TOKENS + tokens)
+    queue.count += LANES
+    if sign_bits(large):
+        count = raw + 1 & large
+        bits = (2 * magnitude - (values < 0)) & (1 << count) - 1
+        store(scratch, 0, bits | below(bits) << count)
+        store(scratch, LANES, count + below(count))
+        for pair in range(LANES // 2):
+            put_bits(queue.bits, peek(scratch, 2 * pair), peek(scratch, LANES + 2 * pair))
+
+
+@inline_kernel
+def put_values(queue: Queue, present: Lanes, contexts: Lanes, values: Lanes) -> None:
+    """Code the lanes where present is negative."""
+    if sign_bits(present & (absolute(values) < ESCAPE_MAGNITUDE)) == _ALL_LANES:
+        _queue_vector(queue, values, contexts)
+    else:
+        store(queue.scratch, 0, values)
+        store(queue.scratch, LANES, contexts)
+        _queue_lanes(queue, sign_bits(present))
+
+
+class Source(Struct):
+    """The decoder's side."""
+
+    bits: BitStream
+    symbols: SymbolReader
+    lookup: Lookup
+    contexts: Int32s = axes("lane")
+    values: Int32s = axes("lane")
+
+
+@kernel
+def carve_source(source: Source, arena: Arena) -> None:
+    source.contexts, source.values = carve(arena, np.int32, LANES), carve(arena, np.int32, LANES)
+
+
+@kernel
+def open_source(source: Source, rows: int, payload: Bytes) -> bool:
+    """False if the payload has other rows."""
+    open_bits(source.bits, payload)
+    open_symbols(source.symbols, payload, get_bits(source.bits, 1))
+    return get_bits(source.bits, ROW_COUNT_BITS) == rows - 1
+
+
+@inline_kernel
+def has_run_out(source: Source) -> bool:
+    return source.bits.position > source.symbols.position
+
+
+@kernel
+def _decode_lanes(source: Source, lanes: int) -> None:
+    """Decode a value for each lane whose bit is set, one run of neighbouring lanes at a time."""
+    while lanes:
+        carried = lanes + (lanes & -lanes)
+        first, stop = bit_length(lanes & -lanes) - 1, bit_length(carried & -carried) - 1
+        decode_values(source.symbols, source.lookup, source.bits, source.contexts[first:stop], source.values[first:])
+        lanes &= carried
+
+
+@inline_kernel
+def get_values(source: Source, present: Lanes, contexts: Lanes) -> Lanes:
+    """The lanes that are not present hold anything."""
+    store(source.contexts, 0, contexts)
+    _decode_lanes(source, sign_bits(present))
+    return load(source.values, 0)
