@@ -14,8 +14,10 @@ from export.library.targets import Target
 from onboard.errors import SetupError
 from onboard.native.loader import run_compiler
 from onboard.native.program import Program
+from onboard.network.layout import WIDE_REGISTERS
 
 _FLOAT_TYPE = re.compile(r"(?<![\w.%@\"$-])(half|bfloat|float|double|fp128|x86_fp80)(?![\w.\"$:-])")
+_NARROW_REGISTERS = f"define i64 @{WIDE_REGISTERS}() {{ ret i64 0 }}"  # no target has AVX-512
 
 _log = logging.getLogger("onboard")
 
@@ -61,7 +63,7 @@ def _emit(module: str, program: Program, entries: list[str], target: Target, pat
 
     _log.warning("Compiling %s for %s; later builds use the cached code.", module, target.name)
     machine = _machine(target)
-    linked = link(json.loads(program.code), entries, machine)
+    linked = link([_NARROW_REGISTERS, *json.loads(program.code)], entries, machine)
     if found := _FLOAT_TYPE.search(re.sub(r'"[^"\n]*"', "", str(linked))):
         raise SetupError(f"{module} is not flight code: it computes in the type {found[0]}; use integers")
     for name in entries:

@@ -3,52 +3,55 @@
 That one form also serves Add, Concat, groups, SpaceToDepth and the sums of a transposed convolution.
 """
 
-import numpy as np
-
-from onboard.kernels.access import address_of, advance, peek, poke, view
+from onboard.kernels.access import peek, poke
 from onboard.kernels.dense import Sums, multiply_add, pair_of, saturate, start_sums
 from onboard.kernels.integer import ceil_div
 from onboard.kernels.jit import Int32s, inline_kernel, kernel
 from onboard.kernels.vector import LANES, Lanes, lane_numbers, load, multiply_high, select, store
 from onboard.network import layout
-from onboard.network.lanes import load_every
+from onboard.network.lanes import has_wide_registers, load_every, part_of
 from onboard.network.state import TILE_VECTORS, Executor, Layer, aim, row_start
 from onboard.network.weights import OUTPUTS
 
+Activation = tuple[int, int, int]  # slope, low, high
+
 _TILE = TILE_VECTORS * LANES
-SPACIOUS = 1
 
 
 @inline_kernel
-def _activate(value: Lanes, slope: int, shift: int, low: int, high: int) -> Lanes:
+def _leak(value: Lanes, slope: int) -> Lanes:
+    return select(value, multiply_high(value, slope) << 32 - layout.SLOPE_BITS, value)
+
+
+@inline_kernel
+def _put(lines: Int32s, first: int, second: int, sums: Sums, shifts: Sums, activation: Activation, room: int) -> None:
+    """A group's four channels go to two lines. Columns from `room` on get zeros."""
+    slope, low, high = activation
     if slope != layout.UNIT_SLOPE:
-        value = select(value, multiply_high(value, slope) << 32 - layout.SLOPE_BITS, value)
-    return saturate(value + (1 << shift >> 1) >> shift, low, high)
-
-
-@inline_kernel
-def _put(lines: Int32s, layer: Layer, line: int, x: int, sums: Sums, group: Int32s, both: int) -> None:
-    """A group's four channels go to two lines, or to one if the layer ends there."""
-    slope, low, high, pitch = peek(layer.parameters, 0), layer.low, layer.high, layer.pitch
-    inside = lane_numbers() < layer.width - x
-    first = _activate(sums[0], slope, peek(group, layout.SHIFTS), low, high)
-    second = _activate(sums[1], slope, peek(group, layout.SHIFTS + 1), low, high)
-    third = _activate(sums[2], slope, peek(group, layout.SHIFTS + 2), low, high)
-    fourth = _activate(sums[3], slope, peek(group, layout.SHIFTS + 3), low, high)
-    store(lines, line + x, pair_of(first, second) & inside)
-    if both:
-        store(lines, line + pitch + x, pair_of(third, fourth) & inside)
+        sums = _leak(sums[0], slope), _leak(sums[1], slope), _leak(sums[2], slope), _leak(sums[3], slope)
+    a = saturate(sums[0] + (1 << shifts[0] >> 1) >> shifts[0], low, high)
+    b = saturate(sums[1] + (1 << shifts[1] >> 1) >> shifts[1], low, high)
+    c = saturate(sums[2] + (1 << shifts[2] >> 1) >> shifts[2], low, high)
+    d = saturate(sums[3] + (1 << shifts[3] >> 1) >> shifts[3], low, high)
+    store(lines, second, pair_of(c, d) & (lane_numbers() < room))  # if the layer ends at `first`, this is overwritten
+    store(lines, first, pair_of(a, b) & (lane_numbers() < room))
 
 
 @inline_kernel
 def _tile(net: Executor, layer: Layer, start: int, x: int, read: int, vectors: int) -> None:
     """All groups at one vector from x, or at a whole tile, while its inputs are in the cache."""
-    lines, parameters, count = net.lines, address_of(layer.parameters), ceil_div(2 * layer.pairs, OUTPUTS)
+    lines, parameters, pairs, pitch = net.lines, layer.parameters, layer.pairs, layer.pitch
+    activation, room, count = (
+        (peek(parameters, 0), layer.low, layer.high),
+        layer.width - x,
+        ceil_div(2 * pairs, OUTPUTS),
+    )
     at = 1 + count * layout.GROUP_WORDS
     for index in range(count):
-        group = view(advance(parameters, 4 * (1 + index * layout.GROUP_WORDS)), np.int32, layout.GROUP_WORDS)
-        terms, places = peek(group, layout.TERM_COUNT), net.places[peek(group, layout.FIRST_TERM) :]
-        weights = view(advance(parameters, 4 * at), np.int32, (1, terms, OUTPUTS))
+        group = part_of(parameters, 1 + index * layout.GROUP_WORDS, (layout.GROUP_WORDS,))
+        terms = peek(group, layout.TERM_COUNT)
+        places = part_of(net.places, peek(group, layout.FIRST_TERM), (terms,))
+        weights = part_of(parameters, at, (1, terms, OUTPUTS))
         first = second = third = fourth = start_sums(group[layout.BIASES :], 0)
         for term in range(terms):
             place = peek(places, term) + read
@@ -57,12 +60,13 @@ def _tile(net: Executor, layer: Layer, start: int, x: int, read: int, vectors: i
                 second = multiply_add(second, load(lines, place + LANES), weights, 0, term)
                 third = multiply_add(third, load(lines, place + 2 * LANES), weights, 0, term)
                 fourth = multiply_add(fourth, load(lines, place + 3 * LANES), weights, 0, term)
-        line, both = start + 2 * index * layer.pitch, 2 * index + 1 < layer.pairs
-        _put(lines, layer, line, x, first, group, both)
+        shifts, line = start_sums(group[layout.SHIFTS :], 0), start + 2 * index * pitch + x
+        other = line + pitch if 2 * index + 1 < pairs else line
+        _put(lines, line, other, first, shifts, activation, room)
         if vectors > 1:
-            _put(lines, layer, line, x + LANES, second, group, both)
-            _put(lines, layer, line, x + 2 * LANES, third, group, both)
-            _put(lines, layer, line, x + 3 * LANES, fourth, group, both)
+            _put(lines, line + LANES, other + LANES, second, shifts, activation, room - LANES)
+            _put(lines, line + 2 * LANES, other + 2 * LANES, third, shifts, activation, room - 2 * LANES)
+            _put(lines, line + 3 * LANES, other + 3 * LANES, fourth, shifts, activation, room - 3 * LANES)
         at += terms * OUTPUTS
 
 
@@ -88,7 +92,7 @@ def convolve(net: Executor, layer: Layer) -> None:
         poke(places, term, net.stage + term * _TILE)
     start, x = row_start(layer, layer.done), 0
     while x < layer.width:
-        vectors = TILE_VECTORS if SPACIOUS and layer.width - x > _TILE - LANES else 1
+        vectors = TILE_VECTORS if has_wide_registers() and layer.width - x > _TILE - LANES else 1
         if strided:
             _stage(net, layer, x, vectors)
         if vectors > 1:

@@ -9,8 +9,6 @@
 A layer makes a row only when a later one waits for it, and export sizes the rings by rehearsing that order.
 """
 
-import numpy as np
-
 from onboard.kernels.access import address_of, copy, peek, view
 from onboard.kernels.dense import halves_of, pair_of, saturate
 from onboard.kernels.integer import ceil_div
@@ -19,6 +17,7 @@ from onboard.kernels.vector import LANES, Lanes, gather, lane_numbers, load, min
 from onboard.network import layout
 from onboard.network.convolution import convolve
 from onboard.network.decisions import decide
+from onboard.network.lanes import part_of
 from onboard.network.resampling import pool_average, pool_maximum, spread
 from onboard.network.state import UNKNOWN, Executor, Layer, carve_network, flush, reset, row_start
 
@@ -116,7 +115,7 @@ def make_row(net: Executor) -> int:
 def newest_row(net: Executor) -> Int32s:
     """The output's, (pair, column)."""
     layer = net.layers[net.count - 1]
-    return view(address_of(net.lines[layer.start :]), np.int32, (layer.pairs, layer.pitch))
+    return part_of(net.lines, layer.start, (layer.pairs, layer.pitch))
 
 
 @kernel

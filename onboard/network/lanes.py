@@ -2,13 +2,19 @@
 
 from typing import Any
 
+import numpy as np
+from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
-from onboard.kernels.jit import Int32s, inline_kernel
+from onboard.kernels.access import INT64, address_of, advance, peek, view
+from onboard.kernels.jit import Address, Int32s, inline_kernel, view_kernel
 from onboard.kernels.spellings import pick
 from onboard.kernels.structs import stack_space
 from onboard.kernels.vector import LANES, NARROW, Lanes, gather, lane_numbers, load
+from onboard.native.host import processor
+from onboard.network.layout import WIDE_REGISTERS
 
 
 def _shuffle(order: list[int]) -> Any:
@@ -30,6 +36,33 @@ def load_every(lines: Int32s, start: int, stride: int) -> Lanes:
     if stride == 2:
         return even_lanes(load(lines, start), load(lines, start + LANES))
     return gather(lines, lane_numbers() * stride + start)
+
+
+@intrinsic
+def has_wide_registers(_: Any) -> Any:
+    """Whether 16 sums of 16 lanes fit the registers, as only AVX-512's do. A build for a board defines it anew."""
+
+    def generate(context: Any, builder: Any, *_: Any) -> Any:
+        function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(INT64, []), WIDE_REGISTERS)
+        if function.is_declaration:
+            function.linkage = "linkonce_odr"
+            ir.IRBuilder(function.append_basic_block()).ret(INT64(int("+avx512bw" in processor()[1].split(","))))
+        return builder.call(function, [])
+
+    return types.int64(), generate
+
+
+@inline_kernel
+def _address_in(words: Int32s, at: int, count: int) -> Address:
+    if count:
+        peek(words, at), peek(words, at + count - 1)  # for the sake of bounds checks; otherwise no code
+    return advance(address_of(words), 4 * at)
+
+
+@view_kernel
+def part_of(words: Int32s, at: int, shape: tuple[int, ...]) -> Int32s:
+    """The array of this shape that starts at a word."""
+    return view(_address_in(words, at, view(address_of(words), np.int32, shape).size), np.int32, shape)
 
 
 def stack_bytes(size: int) -> Any:

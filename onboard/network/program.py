@@ -98,6 +98,8 @@ def pull(runner: Runner, out: Address) -> int:
 
 @kernel
 def finish(runner: Runner) -> int:
+    if not runner.drained:
+        return status.BAD_ROWS
     flush(runner.net)
     return 0
 

@@ -6,14 +6,14 @@ A layer keeps its newest rows in a ring. A row is one line for each pair of chan
 
 import numpy as np
 
-from onboard.kernels.access import address_of, advance, clear, peek, poke, view
+from onboard.kernels.access import clear, peek, poke, view
 from onboard.kernels.arena import Arena, carve, carve_many
 from onboard.kernels.integer import round_up
-from onboard.kernels.jit import Address, Int32s, Int64s, inline_kernel, kernel, view_kernel
+from onboard.kernels.jit import Address, Int32s, Int64s, inline_kernel, kernel
 from onboard.kernels.structs import Many, Struct, axes
 from onboard.kernels.vector import LANES
 from onboard.network import layout
-from onboard.network.lanes import stack_bytes
+from onboard.network.lanes import part_of, stack_bytes
 from onboard.stream.layout import MAX_WIDTH
 
 UNKNOWN = 1 << 60  # a height, until the image ends
@@ -95,21 +95,16 @@ def _fit(table: Int32s, axis: int, size: int, sizes: Int64s) -> int:
     return max(certain, whole - whole * extra // (size + extra))
 
 
-@view_kernel
-def _words(table: Address, at: int, shape: tuple[int, ...]) -> Int32s:
-    return view(advance(table, 4 * at), np.int32, shape)
-
-
 @kernel
-def _describe(layer: Layer, table: Int32s, address: Address, at: int) -> None:
+def _describe(layer: Layer, table: Int32s, at: int) -> None:
     layer.kind, layer.pairs, layer.rows = table[at + layout.KIND], table[at + layout.PAIRS], table[at + layout.ROWS]
     layer.low, layer.high = table[at + layout.LOW], table[at + layout.HIGH]
     layer.row_stride, layer.column_stride = table[at + layout.STRIDE], table[at + layout.STRIDE + layout.HORIZONTAL]
     terms = at + layout.HEAD_WORDS + peek(table, at + layout.LINKS) * layout.LINK_WORDS
     parameters = terms + peek(table, at + layout.TERMS) * layout.TERM_WORDS
-    layer.links = _words(address, at + layout.HEAD_WORDS, (peek(table, at + layout.LINKS), layout.LINK_WORDS))
-    layer.terms = _words(address, terms, (peek(table, at + layout.TERMS), layout.TERM_WORDS))
-    layer.parameters = _words(address, parameters, (peek(table, at + layout.PARAMETERS),))
+    layer.links = part_of(table, at + layout.HEAD_WORDS, (peek(table, at + layout.LINKS), layout.LINK_WORDS))
+    layer.terms = part_of(table, terms, (peek(table, at + layout.TERMS), layout.TERM_WORDS))
+    layer.parameters = part_of(table, parameters, (peek(table, at + layout.PARAMETERS),))
 
 
 @kernel
@@ -123,7 +118,7 @@ def _lay_out(net: Executor, width: int, for_real: int) -> tuple[int, int]:
         pitch = round_up(widths[index] + margin, LANES)
         if for_real:
             layer = net.layers[index]
-            _describe(layer, table, address_of(table), at)
+            _describe(layer, table, at)
             layer.width, layer.pitch, layer.start = widths[index], pitch, used
         used += pitch * peek(table, at + layout.PAIRS) * peek(table, at + layout.ROWS)
         used, widest, terms = min(used, _MAX_WORDS), max(widest, pitch), max(terms, peek(table, at + layout.TERMS))
