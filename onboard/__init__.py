@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from onboard.encoder import Encoder
     from onboard.metrics import Metrics, compare
     from onboard.scaling import ValueRange, survey
+    from onboard.screening.images import segment
+    from onboard.screening.screen import Screen
     from onboard.strips import Strip
     from onboard.summary import StreamInfo, info
 
@@ -31,6 +33,7 @@ __all__ = [
     "OnboardError",
     "OptionError",
     "Recovered",
+    "Screen",
     "SetupError",
     "StreamError",
     "StreamInfo",
@@ -42,6 +45,7 @@ __all__ = [
     "encode",
     "info",
     "recover",
+    "segment",
     "survey",
 ]
 
@@ -54,6 +58,8 @@ _MODULES = {
     "encoder": ("Encoder",),
     "metrics": ("Metrics", "compare"),
     "scaling": ("ValueRange", "survey"),
+    "screening.images": ("segment",),
+    "screening.screen": ("Screen",),
     "summary": ("StreamInfo", "info"),
 }
 

@@ -12,14 +12,14 @@ from onboard.engine import status
 from onboard.errors import LimitError, ModelError, OptionError, SetupError
 from onboard.tables import hash_of
 
-_API_VERSION = 1
+_API_VERSION = 2
 _FILE_NAME = "libonboard.so"
 _REBUILD = "build one with `onboard export library --target host`"
 
 # The part of onboard.h that is used here. Buffers are passed by address.
 _DECLARATIONS = """
 typedef struct { uintptr_t data; size_t bytes; uint8_t hash[8]; } tables;
-typedef struct { uint32_t unread[11]; const char *header; size_t header_bytes; } settings;
+typedef struct { uint32_t unread[12]; const char *header; size_t header_bytes; } settings;
 typedef struct { uint32_t arena_bytes, output_bytes, row_bytes, strip_rows; } sizes;
 int32_t onboard_api_version(void);
 const char *onboard_error_name(int32_t);
@@ -29,6 +29,8 @@ int32_t onboard_push(uintptr_t, uintptr_t, uintptr_t, uint32_t, uintptr_t, size_
 int32_t onboard_finish(uintptr_t, uintptr_t, size_t);
 int32_t onboard_limit(uintptr_t, uint32_t);
 int64_t onboard_last_step(uintptr_t);
+int64_t onboard_blocks(uintptr_t);
+int64_t onboard_missed_blocks(uintptr_t);
 """
 _LARGEST_LIMIT = (1 << 32) - 1  # above any strip's size
 
@@ -56,10 +58,19 @@ def _open(given: Any) -> tuple[Path, Any]:
     return path, calls
 
 
+def require_flight(codec: Codec) -> None:
+    if not codec.flies:
+        raise OptionError(
+            f"{codec.name} needs onnxruntime, so the C library cannot hold it; "
+            "run it from Python on a Linux board, or choose another codec"
+        )
+
+
 class Binding:
     """One image's calls, under the names and with the arguments of `onboard.engine.encoding`."""
 
     def __init__(self, library: Any, codec: Codec, header: bytes, tables: bytes) -> None:
+        require_flight(codec)
         self._path, self._calls = _open(library)
         self._codec, self._tables = codec, tables
         self._header = _interface().new("char[]", header)
@@ -88,6 +99,12 @@ class Binding:
 
     def last_step(self, arena: int) -> int:
         return self._checked(self._calls.onboard_last_step(arena))
+
+    def blocks(self, arena: int) -> int:
+        return self._checked(self._calls.onboard_blocks(arena))
+
+    def missed_blocks(self, arena: int) -> int:
+        return self._checked(self._calls.onboard_missed_blocks(arena))
 
     def _checked(self, result: int) -> int:
         if result >= 0:

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 from onboard.codecs.codec import Options
 from onboard.errors import InputError, OptionError
 from onboard.inputs import as_mask
+from onboard.screening.shape import CLOUD, WATER
 from onboard.stream import Header
 
 AUTOMATIC = "auto"
-CLASSES = {"cloud": 1, "water": 2}  # as `segment` numbers them
+CLASSES = {"cloud": CLOUD, "water": WATER}
 SCREEN_OPTIONS = ("band_names", "mask_classes")
 
 Masked = tuple[NDArray[Any], NDArray[Any] | None]  # rows that are ready to be coded, and their mask
@@ -47,7 +48,7 @@ class Masking:
         mask, self._width, self._screen = options.get("mask", False), header.width, None
         self._with_rows, self._whole, self._top = mask is True, None, 0
         if is_model(mask):
-            from onboard.screening import Screen
+            from onboard.screening.screen import Screen
 
             self._classes = class_numbers(options.get("mask_classes"))
             samples = {"nodata": header.nodata, "band_names": options.get("band_names")}

@@ -14,7 +14,7 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from onboard.cli import commands
+from onboard.cli import commands, segment
 from onboard.cli.console import ExitStatus, note
 from onboard.errors import OnboardError
 
@@ -56,6 +56,7 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_root)
     commands.register(app)
+    segment.register(app)
     for plugin in metadata.entry_points(group=PLUGIN_GROUP):
         try:
             plugin.load()(app)

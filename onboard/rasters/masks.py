@@ -14,6 +14,7 @@ from onboard.masking import AUTOMATIC, CLASSES, class_numbers
 from onboard.output import StrPath
 from onboard.rasters.raster import Raster
 from onboard.rasters.reading import open_raster
+from onboard.screening.bands import names_in
 
 _MODEL_SUFFIXES = (".obw", ".onnx")
 
@@ -48,8 +49,6 @@ def open_mask(
     if mask is None:
         yield Zones(options)
     elif mask == AUTOMATIC or Path(mask).suffix.lower() in _MODEL_SUFFIXES:
-        from onboard.screening import names_in
-
         files = () if mask == AUTOMATIC else (Path(mask),)
         yield Zones(options | {"mask": mask, "band_names": names or names_in(scene.metadata)}, files)
     else:
