@@ -32,4 +32,9 @@ def open_fill(
         raise OptionError(f"there is no fill {name!r} that invents pixels; choose from {', '.join(FILLS[1:])}")
     if name == "smooth" and model is not None:
         raise OptionError("the smooth fill takes no model; leave it out, or choose the fill that it was trained for")
-    return Filler(width, bands, Samples(dtype, sample_range, nodata))
+    samples = Samples(dtype, sample_range, nodata)
+    if name == "smooth":
+        return Filler(width, bands, samples)
+    from onboard.fills import imitation, network
+
+    return Filler(width, bands, samples, imitation.Imitator(network.load(name, model, threads), samples))

@@ -1,33 +1,39 @@
 """Rows with holes go in, and filled rows come out, in order."""
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from onboard.fills.samples import Mask, Samples
 from onboard.fills.smooth import WORKING_COPIES, interpolate
-from onboard.fills.window import ABOVE, HEIGHT, STEP, Window
+from onboard.fills.window import ABOVE, FADE, HEIGHT, RISE, STEP, Window
+
+if TYPE_CHECKING:  # the smooth fill does without onnxruntime
+    from onboard.fills.imitation import Imitator
 
 Rows = NDArray[Any]  # (rows, width, bands)
 
 _GROUP_SAMPLES = 1 << 18  # narrow bands are interpolated together, up to this many samples
+_JOIN, _DRAFT = np.s_[..., ABOVE : ABOVE + FADE, :], 1 - RISE[:, None]
 _SMALL_BYTES = 1 << 20  # NumPy's own buffers, and the frames around planes
 
 
 class Filler:
-    def __init__(self, width: int, bands: int, samples: Samples) -> None:
-        self._width, self._bands, self._samples = width, bands, samples
+    def __init__(self, width: int, bands: int, samples: Samples, imitator: "Imitator | None" = None) -> None:
+        self._width, self._bands, self._samples, self._imitator = width, bands, samples, imitator
         self._group = min(max(_GROUP_SAMPLES // (HEIGHT * width), 1), bands)
         self._sent = ABOVE  # the window's first row that has not been handed out
+        self._drafted = False  # the last step left its fill in the rows that it saw below it
 
     @property
     def memory_bytes(self) -> int:
         """At most, besides two copies of the rows of one `push`."""
         held = 3 * self._bands * self._samples.dtype.itemsize + 4  # the window, its rows as they leave, and masks
         working = (WORKING_COPIES + 2) * self._group * self._samples.working.itemsize
-        return HEIGHT * (self._width + 2) * (held + working) + _SMALL_BYTES
+        imitating = self._imitator.memory_bytes(self._width, self._bands) if self._imitator else 0
+        return HEIGHT * (self._width + 2) * (held + working) + imitating + _SMALL_BYTES
 
     @cached_property
     def _window(self) -> Window:
@@ -58,15 +64,20 @@ class Filler:
     def _step(self) -> Rows:
         window = self._window
         end = min(ABOVE + STEP, window.count)
-        if window.holes[ABOVE:end].any():
+        # The imitator's tiles reach into the next step, and need the smooth fill there too.
+        needed = bool(window.holes[ABOVE : window.count if self._imitator else end].any())
+        if needed:
             self._smooth()
+        self._drafted = needed
         rows = window.samples[self._sent : end].copy()
+        if self._imitator:
+            self._imitator.imitate(window, rows)
         self._sent = max(self._sent - STEP, ABOVE)
         window.advance()
         return rows
 
     def _smooth(self) -> None:
-        """The holes above are already filled, and count as known: so one step joins the last without a seam."""
+        """The holes above are filled and count as known; with the fade from the last step's draft, no crease shows."""
         window, samples = self._window, self._samples
         held = slice(max(-window.top, 0), window.count)
         sources, targets = window.known.copy(), window.holes.copy()
@@ -79,4 +90,7 @@ class Filler:
             usable = samples.present(planes) & sources
             known = sources if (usable == sources).all() else usable
             filled = interpolate(planes.astype(samples.working), known, samples.middle)
+            if self._drafted:
+                start = filled[_JOIN]
+                start += (np.where(targets[_JOIN], planes[_JOIN], start) - start) * _DRAFT[: start.shape[1]]
             np.copyto(place, samples.settle(filled), where=targets)

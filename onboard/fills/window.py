@@ -10,6 +10,8 @@ from onboard.fills.samples import Mask
 STEP = 160  # rows finished at a time
 ABOVE = 16  # finished rows that are kept as context
 HEIGHT = ABOVE + STEP + 112  # the rest is what a step sees below it
+FADE = 64  # pixels over which one step or tile gives way to the next
+RISE = np.sin(np.pi / 2 * (np.arange(FADE, dtype=np.float32) + 0.5) / FADE) ** 2  # the next one's share
 
 
 class Window:
