@@ -58,7 +58,7 @@ def convert(
     """The model's input is sample × scale + offset, of the given bands, which count from 0."""
     source = Source(read_model(model))
     lowered = lower(source)
-    feed = _feed(source.channels, scale, offset, bands)
+    feed = make_feed(source.channels, scale, offset, bands)
     if output_step is not None and lowered.draft.layers[-1].kind in _SENSITIVITY:
         raise OptionError("a final Sigmoid, Softmax or ArgMax has a step of its own; leave out output_step")
     step = None if output_step is None else positive_number("output_step", output_step)
@@ -70,7 +70,7 @@ def convert(
         raise ModelError(f"the model cannot run on board: {fault}") from None
 
 
-def _feed(channels: int, scale: ArrayLike, offset: ArrayLike, bands: Sequence[int] | None) -> Feed:
+def make_feed(channels: int, scale: ArrayLike, offset: ArrayLike, bands: Sequence[int] | None) -> Feed:
     chosen = range(channels) if bands is None else [whole_number("a band", band, 0, MAX_BANDS - 1) for band in bands]
     if len(chosen) != channels:
         raise OptionError(f"the model has {channels} input channels, and bands names {len(chosen)}")
@@ -137,6 +137,12 @@ def _multiply_adds(lowered: Lowered) -> float:
     return float(sum(int(count) * down[index] * across[index] for index, count in counts.items()))
 
 
+def _rounded_up(value: float) -> float:
+    """To two digits, so that the tolerance that is printed is the one that holds."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return float(f"{math.ceil(value / unit) * unit:.2g}")
+
+
 def _convert(
     source: Source, lowered: Lowered, feed: Feed, given: list[Samples], output_step: float | None
 ) -> tuple[Table, Report]:
@@ -169,7 +175,7 @@ def _convert(
                 errors.append(abs(got - found[source.output][0]).ravel())
     tolerance = max(_SAFETY * worst, step) * _SENSITIVITY.get(kind, 1.0)
     tolerance += _CURVE_ERROR if kind in (layout.SIGMOID, layout.SOFTMAX) else 0
-    error = np.concatenate(errors)
+    tolerance, error = _rounded_up(tolerance), np.concatenate(errors)
     report = Report(
         layers=len(layers),
         multiply_adds=multiply_adds,

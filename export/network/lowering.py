@@ -49,7 +49,7 @@ def _refuse(node: onnx.NodeProto, reason: object) -> ModelError:
     return ModelError(f"the node {node.name or node.output[0]} ({node.op_type}) cannot run on board: {reason}")
 
 
-def _body(source: Source) -> list[onnx.NodeProto]:
+def known_nodes(source: Source) -> list[onnx.NodeProto]:
     """The nodes up to the final one, if all are known. What follows an ArgMax may only change its type."""
     nodes = source.nodes
     last = next((node for node in reversed(nodes) if node.op_type not in _AFTER_FINAL), None)
@@ -64,7 +64,7 @@ def _body(source: Source) -> list[onnx.NodeProto]:
 
 
 def lower(source: Source) -> Lowered:
-    nodes = _body(source)
+    nodes = known_nodes(source)
     source.probe()
     draft = Draft([Layer(layout.INPUT, (source.channels + 1) // 2)])
     values: dict[str, Value] = {source.input: [(0, channel) for channel in range(source.channels)]}

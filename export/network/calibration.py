@@ -1,0 +1,63 @@
+"""Crops for calibration, from a folder of scenes of any size."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from export.network.conversion import Samples
+from export.scenes import scene_paths
+from onboard.errors import InputError
+from onboard.rasters import Raster, open_raster
+
+SIDE = 128  # of a crop, for a model of free size
+
+_PIXELS = 1 << 22  # of all crops, or what the least number of crops takes
+_LEAST_CROPS = 4  # of a scene that has room for them
+
+
+class Crops(NamedTuple):
+    samples: list[Samples]
+    scenes: int
+    skipped: list[str]  # scenes of floats, or with too few bands
+
+
+def _starts(length: int, size: int) -> list[int]:
+    """Of pieces that cover the length; the last overlaps."""
+    return [min(start, max(length - size, 0)) for start in range(0, length, size)]
+
+
+def _crops_of(raster: Raster, bands: int, size: tuple[int, int], count: int) -> Iterator[Samples]:
+    """Evenly spread crops, and those with the highest and the lowest sample."""
+    tops, lefts = _starts(raster.height, size[0]), _starts(raster.width, size[1])
+    spread = set(np.linspace(0, len(tops) * len(lefts) - 1, count).round().astype(int).tolist())
+    extremes: dict[int, tuple[int, Samples | None]] = {}
+    for row, top in enumerate(tops):
+        strip = raster.read(top, min(size[0], raster.height))[..., :bands]
+        for column, left in enumerate(lefts):
+            crop, is_taken = strip[:, left : left + size[1]].copy(), row * len(lefts) + column in spread
+            for sign, value in ((1, int(crop.max())), (-1, -int(crop.min()))):
+                if sign not in extremes or value > extremes[sign][0]:
+                    extremes[sign] = value, None if is_taken else crop
+            if is_taken:
+                yield crop
+    yield from {id(crop): crop for _, crop in extremes.values() if crop is not None}.values()
+
+
+def read_crops(folder: Path, bands: int, size: tuple[int, int]) -> Crops:
+    """Samples are taken as they are stored, nodata included, since that is how the executor will get them."""
+    paths, samples, skipped = scene_paths(folder), list[Samples](), []
+    count = max(_PIXELS // (size[0] * size[1] * len(paths)), _LEAST_CROPS)
+    for path in paths:
+        with open_raster(path) as raster:
+            if raster.bands < bands or raster.dtype.kind not in "iu" or raster.dtype.itemsize > 2:
+                skipped.append(path.name)
+            else:
+                samples += _crops_of(raster, bands, size, count)
+    if not samples:
+        raise InputError(
+            f"no scene in {folder} has {bands} or more bands of 8- or 16-bit integers; "
+            "calibrate on scenes as the camera gives them"
+        )
+    return Crops(samples, len(paths) - len(skipped), skipped)
