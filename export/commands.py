@@ -10,6 +10,7 @@ from export.library.targets import TARGETS
 from export.registry import PACKAGES, TABLES, Job
 from onboard.cli.console import format_size, print_report, progress_bar
 from onboard.cli.options import AsJson
+from onboard.errors import OptionError
 
 
 class _PhaseBars(ExitStack):
@@ -58,11 +59,33 @@ def export_onnx(
 
 
 def export_tables(
-    model: Annotated[Path, typer.Argument(help="One of a model's ONNX files, or their folder.")],
-    out: Annotated[Path, typer.Option(help="The .obw file to write.")],
+    model: Annotated[
+        Path, typer.Argument(help="One of a codec's ONNX files, or their folder; with --calibrate, any network's file.")
+    ],
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", help="The .obw file to write. Default: the model's name, with .obw.")
+    ] = None,
+    calibrate: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Scenes like the camera's: export for the network executor.")
+    ] = None,
+    scale: Annotated[
+        str, typer.Option(help="The network's input is sample × scale + offset. Such as 1/255, or one a channel.")
+    ] = "1",
+    offset: Annotated[str, typer.Option(help="See --scale.")] = "0",
+    input_bands: Annotated[
+        str | None, typer.Option(help="The bands that feed the network, counted from 1, such as 3,2,1.")
+    ] = None,
+    width: Annotated[int, typer.Option(min=1, help="The columns for which the network's memory is reported.")] = 2048,
     as_json: AsJson = False,
 ) -> None:
-    """Make fixed-point weight tables from ONNX graphs."""
+    """Make fixed-point weight tables from a codec's ONNX graphs, or from a network of your own."""
+    out = out or model.resolve().with_suffix(".obw")
+    if calibrate is not None:
+        from export.network.command import export_network
+
+        return export_network(model, calibrate, out, scale, offset, input_bands, width, as_json)
+    if (scale, offset, input_bands) != ("1", "0", None):
+        raise OptionError("--scale, --offset and --input-bands are for a network; add --calibrate FOLDER")
     from export import pipeline
 
     fields = {"tables": str(out), "model": pipeline.write_tables(model, out).hex()}
@@ -73,12 +96,12 @@ def export_library(
     target: Annotated[str, typer.Option(help=f"One of host, {', '.join(TARGETS)}.")],
     out: Annotated[Path, typer.Option(help="The folder for the libraries, the headers and the tables.")],
     codec: Annotated[
-        list[str] | None, typer.Option(help="A codec to include; repeat it for more. Default: all.")
+        list[str] | None, typer.Option(help="A codec to include, or network or cloud; repeatable. Default: all.")
     ] = None,
     model: Annotated[list[Path] | None, typer.Option(help="An .obw file to use instead of the shipped one.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Compile the encoders and the link's sender to a C library for a board."""
+    """Compile the encoders, the network executor, the cloud screen and the link's sender to a C library for a board."""
     from export.library import build
 
     built = build(target, codec and [name for names in codec for name in names.split(",")], out, model or ())

@@ -68,7 +68,9 @@ def read_graphs(path: Path) -> tuple[str, dict[str, onnx.ModelProto]]:
     models = {file: _read(file) for file in (files if path.is_dir() else [path, *files])}
     codecs = [entry.value for model in models.values() for entry in model.metadata_props if entry.key == CODEC_KEY]
     if not codecs:
-        raise ModelError(f"{path} holds no codec's graphs; make them with `onboard train` or `onboard export onnx`")
+        raise ModelError(
+            f"{path} holds no codec's graphs; make them with `onboard train`, or for a network add --calibrate FOLDER"
+        )
     return codecs[0], {model.graph.name: model for model in reversed(models.values())}
 
 

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from onboard.decoder import Decoder
     from onboard.encoder import Encoder
     from onboard.metrics import Metrics, compare
+    from onboard.network.runner import Network
     from onboard.scaling import ValueRange, survey
     from onboard.screening.images import segment
     from onboard.screening.screen import Screen
@@ -30,6 +31,7 @@ __all__ = [
     "LimitError",
     "Metrics",
     "ModelError",
+    "Network",
     "OnboardError",
     "OptionError",
     "Recovered",
@@ -57,6 +59,7 @@ _MODULES = {
     "decoder": ("Decoder",),
     "encoder": ("Encoder",),
     "metrics": ("Metrics", "compare"),
+    "network.runner": ("Network",),
     "scaling": ("ValueRange", "survey"),
     "screening.images": ("segment",),
     "screening.screen": ("Screen",),

@@ -126,8 +126,8 @@ def choose_scaling(
     gaps = span.has_gaps or nodata is not None
     if span.whole and span.high - span.low < _LEVELS - gaps and max(-span.low, span.high) < _EXACT:
         scaling, converted = _whole_scaling(dtype, span, nodata, gaps), dict(options)
-        if options.get("max_error"):
-            converted["max_error"] = math.floor(positive_number("max_error", options["max_error"]))
+        bounds = [name for name in ("max_error", "mask_error") if options.get(name)]
+        converted |= {name: math.floor(positive_number(name, options[name])) for name in bounds}
     elif dtype.kind != "f":
         raise InputError(
             f"the {dtype.name} samples run from {span.low:.0f} to {span.high:.0f}, more than 16 bits hold; "
@@ -159,12 +159,17 @@ def _unit(dtype: np.dtype[Any], span: ValueRange, codec: Codec, options: Options
             f"{dtype.name} samples that are not whole numbers within 16 bits cannot be coded losslessly; "
             f"give a max_error (--max-error) in their own units, {1.01 * least:.3g} or more"
         )
+    converted = dict(options)
     if "max_error" in options:
         error = positive_number("max_error", options["max_error"])
         if error <= least:
             raise OptionError(f"16 bits cannot hold this range to max_error {error:g}; give {1.01 * least:.3g} or more")
-        return 2 * (error - rounding), {**options, "max_error": 0}
-    converted = dict(options)
+        unit, converted["max_error"] = 2 * (error - rounding), 0
+        if "mask_error" in options:
+            if (beyond := positive_number("mask_error", options["mask_error"]) - error) < 0:
+                raise OptionError(f"mask_error must be at least max_error, {error:g}")
+            converted["mask_error"] = min(math.floor(beyond / unit), _LEVELS - 1)
+        return unit, converted
     if "step" in options:
         converted["step"] = positive_number("step", options["step"]) / finest
     if "rmse" in options:

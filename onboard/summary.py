@@ -14,6 +14,7 @@ from onboard.scaling import Scaling
 from onboard.stream import End, Header, Parser, Segment, layout
 
 _IN_SAMPLE_UNITS = ("step", "rmse")
+_BOUNDS = ("max_error", "mask_error")
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,7 @@ class Tally:
             options = {
                 name: value * scaling.unit if name in _IN_SAMPLE_UNITS else value for name, value in options.items()
             }
-            options |= {"max_error": scaling.unit / 2} if "max_error" in options else {}
+            options |= {name: (options[name] + 0.5) * scaling.unit for name in _BOUNDS if name in options}
         missing = self.strips * header.tiles - self.segments
         return StreamInfo(
             version=layout.VERSION,

@@ -13,13 +13,13 @@ from onboard.codecs.adaline.shape import (
     TOP_ROW,
     WEIGHT_SETS,
 )
-from onboard.codecs.adaline.symbols import carve_queue
 from onboard.codecs.adaline.wavefront import Wavefront
 from onboard.codecs.adaline.writing import Writer, open_payload, write_band
 from onboard.engine.image import Image, read_image
 from onboard.kernels.access import view
 from onboard.kernels.arena import Arena, carve
 from onboard.kernels.jit import Address, Int16s, Int64s, kernel
+from onboard.kernels.residuals import carve_queue
 from onboard.kernels.structs import Struct, axes, local, size_of, struct_at
 from onboard.kernels.vector import LANES
 from onboard.tokens import TOKENS

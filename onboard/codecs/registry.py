@@ -3,6 +3,7 @@
 from onboard.codecs.adaline.spec import Adaline
 from onboard.codecs.btc.spec import Btc
 from onboard.codecs.codec import Codec
+from onboard.codecs.grid.spec import Grid
 from onboard.codecs.klt.spec import Klt, MultiKlt
 from onboard.codecs.pyramid.spec import Pyramid
 from onboard.codecs.wsync.spec import WSync
@@ -16,6 +17,7 @@ _ALL: list[Codec] = [
     WSync(),
     Klt(),
     MultiKlt(),
+    Grid(),
 ]
 
 CODECS = {codec.name: codec for codec in _ALL}

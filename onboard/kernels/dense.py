@@ -56,7 +56,7 @@ def group_sums(inputs: Int32s, x: int, weights: Int32s, biases: Int32s, group: i
 
 
 @inline_kernel
-def saturate(value: Lanes, low: int, high: int) -> Lanes:
+def saturate(value: Lanes, low: Lanes, high: Lanes) -> Lanes:
     return minimum(maximum(value, low), high)
 
 

@@ -11,11 +11,22 @@ from llvmlite import ir
 LANES = 16
 INT32 = ir.IntType(32)
 NARROW, WIDE = ir.VectorType(INT32, LANES), ir.VectorType(ir.IntType(64), LANES)
+# By how a triple starts. From plain IR, LLVM makes half of these multiplies 32 bits wide.
+_NEON_MULTIPLIES = {
+    "aarch64": "llvm.aarch64.neon.smull.v4i32",
+    "arm64": "llvm.aarch64.neon.smull.v4i32",
+    "armv7-": "llvm.arm.neon.vmulls.v4i32",
+}
 
 
 def pick(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
     """The given lanes of two vectors laid end to end."""
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(INT32, len(lanes)), list(lanes)))
+
+
+def repeat(builder: Any, value: Any, lanes: int) -> Any:
+    one = builder.insert_element(ir.VectorType(value.type, 1)(ir.Undefined), value, INT32(0))
+    return pick(builder, one, one, [0] * lanes)
 
 
 def _dot_pairs(builder: Any, x86: bool, *args: Any) -> Any:
@@ -28,6 +39,27 @@ def _dot_pairs(builder: Any, x86: bool, *args: Any) -> Any:
         return builder.add(*(pick(builder, products, products, half) for half in halves))
     factors = [[builder.sext(pick(builder, v, v, half), NARROW) for v in (left, right)] for half in halves]
     return builder.add(*(builder.mul(*pair) for pair in factors))
+
+
+def _multiply_add(builder: Any, x86: bool, sums: Any, inputs: Any, weights: Any, output: Any) -> Any:
+    """Sums + dot_pairs(inputs, weights[output]), of four weights. On NEON it is `smlal` by element."""
+    triple = builder.module.triple
+    name = next((name for start, name in _NEON_MULTIPLIES.items() if triple.startswith(start)), None)
+    if name is None:
+        pair = builder.load(builder.gep(weights, [output]), align=4)
+        return builder.add(sums, _dot_pairs(builder, x86, inputs, repeat(builder, pair, LANES)))
+    int16, quarter = ir.IntType(16), ir.VectorType(INT32, 4)
+    multiply = ir.Function(builder.module, ir.FunctionType(quarter, [ir.VectorType(int16, 4)] * 2), name)
+    factors = builder.load(builder.bitcast(weights, ir.VectorType(int16, 8).as_pointer()), align=4)
+    halves, parts = builder.bitcast(inputs, ir.VectorType(int16, 2 * LANES)), []
+    for start in range(0, LANES, 4):
+        part = pick(builder, sums, sums, range(start, start + 4))
+        for half in (0, 1):
+            factor = builder.extract_element(factors, builder.add(builder.add(output, output), INT32(half)))
+            lanes = pick(builder, halves, halves, range(2 * start + half, 2 * start + 8, 2))
+            part = builder.add(part, builder.call(multiply, [lanes, repeat(builder, factor, 4)]))
+        parts.append(part)
+    return pick(builder, pick(builder, *parts[:2], range(8)), pick(builder, *parts[2:], range(8)), range(LANES))
 
 
 def _widen(builder: Any, x86: bool, lanes: Any) -> Any:
@@ -48,6 +80,7 @@ def _narrow(builder: Any, x86: bool, wide: Any) -> Any:
 
 _SPELLINGS: dict[str, tuple[Any, Callable[..., Any]]] = {
     "dot_pairs": (ir.FunctionType(NARROW, [NARROW, NARROW]), _dot_pairs),
+    "multiply_add": (ir.FunctionType(NARROW, [NARROW, NARROW, INT32.as_pointer(), INT32]), _multiply_add),
     "widen": (ir.FunctionType(WIDE, [NARROW]), _widen),
     "narrow": (ir.FunctionType(NARROW, [WIDE]), _narrow),
 }
@@ -71,6 +104,7 @@ def call(builder: Any, name: str, *args: Any) -> Any:
 def module_for(triple: str) -> str:
     """The definitions for a target, as IR."""
     module = ir.Module()
+    module.triple = triple
     for name in _SPELLINGS:
         _define(module, name, triple)
     return str(module)

@@ -17,7 +17,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model
 
 from onboard.kernels import spellings
 from onboard.kernels.access import INT64, addresses_element, element_pointer
-from onboard.kernels.spellings import INT32, pick
+from onboard.kernels.spellings import INT32, repeat
 
 LANES = spellings.LANES
 Lanes: TypeAlias = Any
@@ -40,16 +40,11 @@ class _VectorModel(models.PrimitiveModel):
 NARROW, WIDE = VectorType(32), VectorType(64)
 
 
-def _repeat(builder: Any, value: Any, lanes: int) -> Any:
-    one = builder.insert_element(ir.VectorType(value.type, 1)(ir.Undefined), value, INT32(0))
-    return pick(builder, one, one, [0] * lanes)
-
-
 def operands(context: Any, builder: Any, signature: Any, args: Any, kind: VectorType) -> list[Any]:
     """The arguments, with each plain integer repeated across a vector of this kind."""
     scalar = types.Integer.from_bitwidth(kind.bits)
     return [
-        value if isinstance(of, VectorType) else _repeat(builder, context.cast(builder, value, of, scalar), kind.lanes)
+        value if isinstance(of, VectorType) else repeat(builder, context.cast(builder, value, of, scalar), kind.lanes)
         for value, of in zip(args, signature.args, strict=True)
     ]
 

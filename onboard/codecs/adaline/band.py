@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from onboard.codecs.adaline.lanes import limit, rough_log
 from onboard.codecs.adaline.shape import (
     BOUNDED,
     EARLIER_BANDS,
@@ -28,7 +27,10 @@ from onboard.codecs.adaline.shape import (
 from onboard.engine.status import ABSENT
 from onboard.kernels.access import peek, poke
 from onboard.kernels.arena import Arena, carve
+from onboard.kernels.dense import saturate
 from onboard.kernels.jit import Bytes, UInt16s, inline_kernel, kernel, view_kernel
+from onboard.kernels.lanes import rough_log
+from onboard.kernels.residuals import reciprocal_of
 from onboard.kernels.structs import Struct, axes
 from onboard.kernels.vector import LANES, Lanes, absolute, lane_numbers, largest, select, splat, store
 
@@ -50,6 +52,7 @@ class Band(Struct):
     peak: int  # sample
     bound: int  # the error allowed, in samples
     step: int  # the quantiser's
+    reciprocal: int
     floor: int  # an eighth of the step, Q10: the least spread that a context tells apart
     log_floor: int
 
@@ -108,6 +111,7 @@ def set_quantiser(band: Band, peak: int, max_error: int) -> None:
     band.peak = peak >> band.shift
     band.bound = min(max_error, peak) >> band.shift
     band.step = 2 * band.bound + 1
+    band.reciprocal = reciprocal_of(band.step)
     band.floor = band.step << SPREAD_BITS - FLOOR_BITS
     band.log_floor = largest(rough_log(splat(band.floor)))
 
@@ -120,14 +124,8 @@ def split(prediction: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inline_kernel
-def turn(value: Lanes, sign: Lanes) -> Lanes:
-    """Negate the lanes where sign is negative."""
-    return select(sign, 0 - value, value)
-
-
-@inline_kernel
 def contexts_of(band: Band, log_spread: Lanes, lean: Lanes, flat: Lanes) -> Lanes:
-    level = limit((log_spread - band.log_floor) * LEVELS_PER_OCTAVE >> LOG_BITS, 0, LEVELS - 1)
+    level = saturate((log_spread - band.log_floor) * LEVELS_PER_OCTAVE >> LOG_BITS, 0, LEVELS - 1)
     low_offset = splat(BOUNDED) if band.bound else (absolute(lean) > 1 << PREDICTION_BITS - 2) & LEANING
     return level + select(flat, FLAT, (level < LOW_LEVELS) & low_offset)
 
@@ -135,4 +133,4 @@ def contexts_of(band: Band, log_spread: Lanes, lean: Lanes, flat: Lanes) -> Lane
 @inline_kernel
 def restore(band: Band, nearest: Lanes, steps: Lanes) -> Lanes:
     """The decoded sample that lies so many of the quantiser's steps from the predicted one."""
-    return limit(nearest + steps * band.step, 0, band.peak)
+    return saturate(nearest + steps * band.step, 0, band.peak)

@@ -39,7 +39,7 @@ def prepare(state: Decoder, tables: Address) -> None:
     fill_lookup(state.lookup, frequencies_in(tables))
     for worker in range(state.canvas.workers):
         reader = state.readers[worker]
-        reader.lookup, reader.predictors.front.starts = state.lookup, starts_in(tables)
+        reader.source.lookup, reader.predictors.front.starts = state.lookup, starts_in(tables)
 
 
 @kernel

@@ -4,7 +4,6 @@ import numpy as np
 
 from onboard.codecs.adaline.predictors import plan_predictors
 from onboard.codecs.adaline.shape import CONTEXTS, STRIP_ROWS, TAPS
-from onboard.codecs.adaline.symbols import carve_queue
 from onboard.codecs.adaline.weights import frequencies_in, starts_in
 from onboard.codecs.adaline.writing import Writer, open_payload, write_band
 from onboard.engine import status
@@ -14,10 +13,9 @@ from onboard.engine.state import VERBATIM_IF_SMALLER, Engine, originals_of, rows
 from onboard.engine.verbatim import verbatim_bytes
 from onboard.kernels.arena import carve, carve_many
 from onboard.kernels.jit import Address, Bytes, Int16s, Int64s, kernel
-from onboard.kernels.rans import carve_codes, close_payload, fill_codes
+from onboard.kernels.rans import carve_codes, fill_codes
+from onboard.kernels.residuals import carve_queue, close_queue
 from onboard.kernels.structs import Many, Struct, axes
-
-INTERLEAVED_FROM = 4096  # symbols
 
 
 class Encoder(Struct):
@@ -66,8 +64,7 @@ def code(state: Encoder, tile: int, worker: int, payload: Bytes) -> int:
     open_payload(writer, rows_of(engine, engine.turn), left, columns, payload)
     for band in range(engine.image.bands):
         write_band(writer, band, state.changes[tile, band], engine.turn == 0)
-    queue = writer.queue
-    return close_payload(queue.bits, queue.symbols[: queue.count], state.codes, queue.count >= INTERLEAVED_FROM)
+    return close_queue(writer.queue, state.codes)
 
 
 @kernel

@@ -7,7 +7,6 @@ import numpy as np
 
 from onboard.codecs.adaline import forms
 from onboard.codecs.adaline.band import Band, carve_band, contexts_of, place_of, split
-from onboard.codecs.adaline.lanes import rough_log
 from onboard.codecs.adaline.scanning import Scanner, absorb, begin_scan, carve_scanner, predict_next, read_form, row_at
 from onboard.codecs.adaline.shape import PREDICTION_BITS, PRODUCT_BITS, SPREAD_BITS, STRIP_ROWS
 from onboard.codecs.adaline.wavefront import NEAR_BITS, Wavefront, carve_wavefront, sweep_with
@@ -15,6 +14,7 @@ from onboard.engine.image import Image, parameter, widest_tile
 from onboard.kernels.access import peek, poke
 from onboard.kernels.arena import Arena, carve
 from onboard.kernels.jit import Address, Int16s, Int32s, kernel
+from onboard.kernels.lanes import rough_log
 from onboard.kernels.structs import Struct, axes
 from onboard.kernels.vector import Lanes, lane_numbers, splat, store, total
 

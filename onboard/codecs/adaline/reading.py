@@ -1,55 +1,41 @@
-"""A strip's samples, from a segment's payload. The mirror of `writing.py` and `symbols.py`."""
+"""A strip's samples, from a segment's payload. The mirror of `writing.py`."""
 
 import numpy as np
 
 from onboard.codecs.adaline import forms
-from onboard.codecs.adaline.band import Band, open_band, place_of, restore, set_quantiser, turn
+from onboard.codecs.adaline.band import Band, open_band, place_of, restore, set_quantiser
 from onboard.codecs.adaline.predictors import Predictors, predict_with
-from onboard.codecs.adaline.shape import MAX_CHANGE, MAX_SPREAD_CODE, ROW_COUNT_BITS, SHIFT_BITS, SPREAD_CODE_BITS, TAPS
+from onboard.codecs.adaline.shape import MAX_CHANGE, MAX_SPREAD_CODE, SHIFT_BITS, SPREAD_CODE_BITS, TAPS
 from onboard.codecs.adaline.wavefront import tap_count
 from onboard.kernels.access import peek, poke
 from onboard.kernels.arena import Arena, carve
-from onboard.kernels.bits import BitStream, get_bits, get_golomb, open_bits
+from onboard.kernels.bits import get_bits, get_golomb
 from onboard.kernels.integer import bit_length, clamp, unzigzag
-from onboard.kernels.jit import Bytes, Int16s, Int32s, UInt16s, inline_kernel, kernel
-from onboard.kernels.rans import Lookup, SymbolReader, decode_values, ends_cleanly, open_symbols
+from onboard.kernels.jit import Bytes, Int16s, UInt16s, inline_kernel, kernel
+from onboard.kernels.lanes import turn
+from onboard.kernels.rans import ends_cleanly
+from onboard.kernels.residuals import Source, carve_source, get_values, has_run_out, open_source
 from onboard.kernels.structs import Struct, axes
-from onboard.kernels.vector import LANES, Lanes, load, sign_bits, store
+from onboard.kernels.vector import Lanes
 
 
 class Reader(Struct):
     predictors: Predictors
-    bits: BitStream
-    symbols: SymbolReader
-    lookup: Lookup
-    contexts: Int32s = axes("lane")
-    values: Int32s = axes("lane")
+    source: Source
     changes: Int16s = axes("tap")
 
 
 @kernel
 def carve_reader(reader: Reader, arena: Arena) -> None:
-    reader.contexts, reader.values = carve(arena, np.int32, LANES), carve(arena, np.int32, LANES)
+    carve_source(reader.source, arena)
     reader.changes = carve(arena, np.int16, TAPS)
-
-
-@kernel
-def _decode_lanes(reader: Reader, lanes: int) -> None:
-    """Decode a value for each lane whose bit is set, one run of neighbouring lanes at a time."""
-    while lanes:
-        carried = lanes + (lanes & -lanes)
-        first, stop = bit_length(lanes & -lanes) - 1, bit_length(carried & -carried) - 1
-        decode_values(reader.symbols, reader.lookup, reader.bits, reader.contexts[first:stop], reader.values[first:])
-        lanes &= carried
 
 
 @inline_kernel
 def _receive(
     reader: Reader, band: Band, place: int, present: Lanes, nearest: Lanes, lean: Lanes, contexts: Lanes
 ) -> Lanes:
-    store(reader.contexts, 0, contexts)
-    _decode_lanes(reader, sign_bits(present))
-    return restore(band, nearest, turn(load(reader.values, 0), lean))
+    return restore(band, nearest, turn(get_values(reader.source, present, contexts), lean))
 
 
 _predict = predict_with(_receive)
@@ -67,7 +53,7 @@ def _store_codes(band: Band, codes: UInt16s, index: int, varied: int) -> None:
 
 @kernel
 def _read_band(reader: Reader, index: int, marks: Bytes, codes: UInt16s) -> bool:
-    predictors, band, bits = reader.predictors, reader.predictors.band, reader.bits
+    predictors, band, bits = reader.predictors, reader.predictors.band, reader.source.bits
     open_band(band, index, marks)
     band.seed = get_bits(bits, bit_length(predictors.peak))
     varied = get_bits(bits, 1)
@@ -84,19 +70,17 @@ def _read_band(reader: Reader, index: int, marks: Bytes, codes: UInt16s) -> bool
         _predict(predictors, reader.changes, reader)
         band.rank += 1
     _store_codes(band, codes, index, varied)
-    return bits.position <= reader.symbols.position
+    return not has_run_out(reader.source)
 
 
 @kernel
 def read_payload(reader: Reader, payload: Bytes, marks: Bytes, codes: UInt16s) -> bool:
     """Decode the tile that the reader's band lies on. False if the payload is damaged or has other rows."""
-    band, bits = reader.predictors.band, reader.bits
-    open_bits(bits, payload)
-    open_symbols(reader.symbols, payload, get_bits(bits, 1))
-    if get_bits(bits, ROW_COUNT_BITS) != band.rows - 1:
+    band, source = reader.predictors.band, reader.source
+    if not open_source(source, band.rows, payload):
         return False
     band.rank = 0
     for index in range(band.bands):
         if not _read_band(reader, index, marks, codes):
             return False
-    return ends_cleanly(reader.symbols, bits)
+    return ends_cleanly(source.symbols, source.bits)

@@ -8,11 +8,11 @@ import numpy as np
 
 from onboard.codecs.adaline import forms
 from onboard.codecs.adaline.forms import ADAPTIVE_1D, ADAPTIVE_2D, DIFFERENCE, FIELD_BITS, FIXED_2D, RATE_BITS
-from onboard.codecs.adaline.lanes import limit
 from onboard.codecs.adaline.neuron import learn, respond
 from onboard.codecs.adaline.shape import MAX_WEIGHT, PRODUCT_BITS, WEIGHT_BITS
 from onboard.kernels.access import clear, peek, poke
 from onboard.kernels.arena import Arena, carve
+from onboard.kernels.dense import saturate
 from onboard.kernels.integer import ceil_div, clamp, round_shift
 from onboard.kernels.jit import Int32s, inline_kernel, kernel
 from onboard.kernels.structs import Struct, axes
@@ -163,7 +163,7 @@ def _adapt(scanner: Scanner, error: int) -> None:
     vectors, most = len(inputs) // LANES, MAX_WEIGHT << WEIGHT_BITS
     learn(weights, inputs, 0, vectors, splat(gain))
     for vector in range(vectors):
-        store(weights, vector * LANES, limit(load(weights, vector * LANES), -most, most))
+        store(weights, vector * LANES, saturate(load(weights, vector * LANES), -most, most))
 
 
 @kernel

@@ -29,5 +29,5 @@ STILL = BOUNDED + LOW_LEVELS  # one context: there has been no error for a long 
 CONTEXTS = STILL + 1
 
 # Widths of the payload's fields.
-ROW_COUNT_BITS, SHIFT_BITS, SPREAD_CODE_BITS = 4, 4, 5
+SHIFT_BITS, SPREAD_CODE_BITS = 4, 5
 MAX_SPREAD_CODE = 23

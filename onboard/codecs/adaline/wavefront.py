@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from onboard.codecs.adaline.band import FIRST, MARGIN, Band, contexts_of, plane_of, plane_size, split, vector_count
-from onboard.codecs.adaline.lanes import OCTAVE, above, below, limit, rough_log, rough_power
 from onboard.codecs.adaline.neuron import learn, respond, set_input
 from onboard.codecs.adaline.shape import (
     EARLIER_BANDS,
@@ -33,7 +32,9 @@ from onboard.codecs.adaline.shape import (
 )
 from onboard.kernels.access import clear, peek, poke
 from onboard.kernels.arena import Arena, carve
+from onboard.kernels.dense import saturate
 from onboard.kernels.jit import Int16s, Int32s, Int64s, UInt16s, inline_kernel, kernel
+from onboard.kernels.lanes import OCTAVE, above, below, rough_log, rough_power
 from onboard.kernels.structs import Struct, axes
 from onboard.kernels.vector import (
     LANES,
@@ -120,7 +121,7 @@ def _pool(front: Wavefront) -> None:
     """Give all rows but the top one the mean of their weights."""
     weights, pooled, top = front.weights, front.pooled, lane_numbers() == 0
     for index in range(INPUTS):
-        lanes = limit(load(weights, index * LANES), -MAX_WEIGHT << WEIGHT_BITS, MAX_WEIGHT << WEIGHT_BITS)
+        lanes = saturate(load(weights, index * LANES), -MAX_WEIGHT << WEIGHT_BITS, MAX_WEIGHT << WEIGHT_BITS)
         mean = total(select(top, 0, lanes >> 4)) * 16 // (LANES - 1)
         store(weights, index * LANES, select(top, lanes, mean))
         poke(pooled, index, peek(pooled, index) + mean)
@@ -207,7 +208,7 @@ def _predict(front: Wavefront, band: Band, place: int) -> tuple[Lanes, Lanes, La
         response += respond(weights, inputs, OWN_TAPS, TAPS, _DROPPED_BITS)
     correction = select(activity == 0, 0, response >> PRODUCT_BITS + INPUT_BITS - PREDICTION_BITS)
     prediction = (centre << PREDICTION_BITS - INPUT_BITS) + correction
-    return limit(prediction, 0, band.peak << PREDICTION_BITS), activity, length
+    return saturate(prediction, 0, band.peak << PREDICTION_BITS), activity, length
 
 
 @inline_kernel
@@ -244,7 +245,7 @@ def _predict_spread(front: Wavefront, band: Band, place: int, base: Lanes) -> La
     if band.rank:
         _set_earlier_features(front, band.rank, place)
         response += respond(front.weights, front.inputs, OWN_FEATURES_END, INPUTS, _DROPPED_BITS)
-    return limit(base + (response >> PRODUCT_BITS), 0, _MAX_LOG)
+    return saturate(base + (response >> PRODUCT_BITS), 0, _MAX_LOG)
 
 
 @inline_kernel
@@ -253,13 +254,13 @@ def _sample_gain(error: Lanes, log_spread: Lanes, length: Lanes) -> Lanes:
     spread = rough_power(log_spread) >> LOG_BITS + _TO_SPREAD
     log_norm = rough_log((length >> 3) + 2 * spread + (1 << INPUT_BITS))
     exponent = WEIGHT_BITS - SAMPLE_RATE_BITS - (log_norm + OCTAVE // 4 >> LOG_BITS - 1)
-    return limit(error, -3 * spread, 3 * spread) << maximum(exponent, 0) >> maximum(0 - exponent, 0)
+    return saturate(error, -3 * spread, 3 * spread) << maximum(exponent, 0) >> maximum(0 - exponent, 0)
 
 
 @inline_kernel
 def _spread_gain(log_ratio: Lanes) -> Lanes:
     """Rate × (magnitude / spread - 1), the slope of a Laplace law's likelihood, with the ratio cut at 4."""
-    ratio = rough_power(limit(log_ratio, -8 * OCTAVE, 2 * OCTAVE) + 8 * OCTAVE) >> 8
+    ratio = rough_power(saturate(log_ratio, -8 * OCTAVE, 2 * OCTAVE) + 8 * OCTAVE) >> 8
     return ratio - OCTAVE << WEIGHT_BITS - 2 * LOG_BITS - SPREAD_RATE_BITS
 
 
@@ -278,7 +279,7 @@ def _record(front: Wavefront, band: Band, place: int, present: Lanes, samples: L
     """Keep the samples and their errors, and return those. An absent sample becomes a blend of its neighbours."""
     blend = _west(band.samples, place, 1) + _north(band.samples, place, -1) >> 1
     error = (samples << INPUT_BITS) - (prediction + 2 >> PREDICTION_BITS - INPUT_BITS)
-    error = limit(error, -_MAX_ERROR, _MAX_ERROR) & present
+    error = saturate(error, -_MAX_ERROR, _MAX_ERROR) & present
     store(band.samples, place, select(present, samples, blend))
     store(front.errors, place, error)
     return error

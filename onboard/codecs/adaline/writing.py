@@ -1,32 +1,45 @@
 """A segment's payload, from the samples of a strip. docs/adaline.md gives the layout."""
 
 from onboard.codecs.adaline import forms
-from onboard.codecs.adaline.band import FIRST, Band, open_band, place_of, set_quantiser, vector_count
+from onboard.codecs.adaline.band import FIRST, Band, open_band, place_of, restore, set_quantiser, vector_count
 from onboard.codecs.adaline.predictors import Predictors, predict_with
 from onboard.codecs.adaline.shape import (
     MAX_CHANGE,
     MAX_SPREAD_CODE,
     OTHER_ROWS,
     PRODUCT_BITS,
-    ROW_COUNT_BITS,
     SENT_BITS,
     SHIFT_BITS,
     SPREAD_BITS,
     SPREAD_CODE_BITS,
     WEIGHT_BITS,
 )
-from onboard.codecs.adaline.symbols import Queue, send
 from onboard.codecs.adaline.wavefront import Wavefront, start_of, tap_count
 from onboard.kernels.access import peek, poke
-from onboard.kernels.bits import open_bits, put_bits, put_golomb
+from onboard.kernels.bits import put_bits, put_golomb
 from onboard.kernels.integer import bit_length, clamp, round_shift, zigzag
-from onboard.kernels.jit import Bytes, Int16s, UInt16s, kernel
+from onboard.kernels.jit import Bytes, Int16s, UInt16s, inline_kernel, kernel
+from onboard.kernels.lanes import turn
+from onboard.kernels.residuals import Queue, open_queue, put_values, quantise
 from onboard.kernels.structs import Struct, axes, local
-from onboard.kernels.vector import LANES, absolute, largest, load, select, sign_bits, splat, total
+from onboard.kernels.vector import LANES, Lanes, absolute, largest, load, select, sign_bits, splat, total
 
 _SPREAD_VECTORS = 32
 
-_predict = predict_with(send)
+
+@inline_kernel
+def _send(queue: Queue, band: Band, place: int, present: Lanes, nearest: Lanes, lean: Lanes, contexts: Lanes) -> Lanes:
+    """Code one vector of the band's codes, and return the samples that a decoder will have."""
+    samples = load(band.samples, place) >> band.shift
+    steps = samples - nearest
+    if band.bound:
+        steps = quantise(steps, band.bound, band.reciprocal)
+        samples = restore(band, nearest, steps)
+    put_values(queue, present, contexts, turn(steps, lean))
+    return samples
+
+
+_predict = predict_with(_send)
 
 
 class Writer(Struct):
@@ -118,7 +131,7 @@ def write_band(writer: Writer, index: int, changes: Int16s, first_strip: int) ->
     put_bits(bits, band.shift, SHIFT_BITS)
     put_bits(bits, spread_code, SPREAD_CODE_BITS)
     set_quantiser(band, predictors.peak, predictors.max_error)
-    band.spread, writer.queue.reciprocal = 1 << spread_code >> 1, ((1 << 31) - 1) // band.step
+    band.spread = 1 << spread_code >> 1
     interband = predictors.scanner.predictor == forms.INTERBAND
     if interband and first_strip:
         _rehearse(writer, index, changes)
@@ -133,8 +146,6 @@ def write_band(writer: Writer, index: int, changes: Int16s, first_strip: int) ->
 
 @kernel
 def open_payload(writer: Writer, rows: int, left: int, columns: int, out: Bytes) -> None:
-    band, queue = writer.predictors.band, writer.queue
-    band.rows, band.left, band.columns, band.rank, queue.count = rows, left, columns, 0, 0
-    open_bits(queue.bits, out)
-    put_bits(queue.bits, 0, 1)  # becomes whether the coders are interleaved
-    put_bits(queue.bits, rows - 1, ROW_COUNT_BITS)
+    band = writer.predictors.band
+    band.rows, band.left, band.columns, band.rank = rows, left, columns, 0
+    open_queue(writer.queue, rows, out)

@@ -42,7 +42,7 @@ def settings_of(codec):
 
 def untried_options(codec):
     tried = {name for setting in settings_of(codec) for name in setting}
-    return CODECS[codec].options - tried - COMMON_OPTIONS - {"mask", "discard"}
+    return CODECS[codec].options - tried - COMMON_OPTIONS - {"mask", "discard", "mask_error"}
 
 
 def _with_holes(image, value):
@@ -62,6 +62,9 @@ def _streams(setting):
     yield lambda: streamed(scene(75, 12, 1), cuts=(75,), known_height=False, **setting)
     if "mask" in spec.options:
         yield lambda: onboard.encode(plain, **setting, mask=plain[..., 0] > 128)
+    if "mask_error" in spec.options:
+        coarse = {"mask": plain[..., 0] > 128, "mask_error": 40}
+        yield lambda: onboard.encode(_with_holes(plain.copy(), 99), **setting, **coarse, nodata=99)
     if "discard" in spec.options:
         zones = {"mask": plain[..., 0] > 128, "discard": True}
         yield lambda: onboard.encode(_with_holes(plain.copy(), 9), **setting, **zones, nodata=9)
