@@ -8,24 +8,24 @@ JPEG XL, at effort 7, takes the bands in threes. Needs the `bench` extra.
 from typing import Any
 
 import numpy as np
+from imagecodecs import jpegls_decode
 
 import onboard
 from benchmarks.common import Image, folder_parser, geometric_mean, scenes_in, speed_ratio
+from firmware_sim.sweep.peers import jpeg_ls, jpeg_xl
 from onboard.codecs.adaline.spec import PREDICTORS
 
 COLUMNS = ("size", "size, error 2", "size / JPEG XL", "encode speed", "decode speed")
 
 
 def ratios(image: Image, predictor: str) -> list[float]:
-    from imagecodecs import jpegls_decode, jpegls_encode, jpegxl_encode
-
     planes = np.ascontiguousarray(image.transpose(2, 0, 1))
 
     def ours(max_error: int = 0) -> bytes:
         return onboard.encode(image, "adaline", predictor=predictor, max_error=max_error)
 
     def theirs(max_error: int = 0) -> list[Any]:
-        return [jpegls_encode(plane, level=max_error) for plane in planes]
+        return [jpeg_ls(plane, max_error) for plane in planes]
 
     stream, files = ours(), theirs()
     if not np.array_equal(onboard.decode(stream), image):
@@ -33,7 +33,7 @@ def ratios(image: Image, predictor: str) -> list[float]:
     triples = (np.ascontiguousarray(image[..., band : band + 3].squeeze()) for band in range(0, len(planes), 3))
     return [
         *(len(ours(max_error)) / sum(map(len, theirs(max_error))) for max_error in (0, 2)),
-        len(stream) / sum(len(jpegxl_encode(bands, lossless=True, effort=7, numthreads=1)) for bands in triples),
+        len(stream) / sum(len(jpeg_xl(bands, 0)) for bands in triples),
         speed_ratio(ours, theirs),
         speed_ratio(lambda: onboard.decode(stream), lambda: [jpegls_decode(file) for file in files]),
     ]

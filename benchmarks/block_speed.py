@@ -10,12 +10,13 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-import imagecodecs
 import numpy as np
 
 import onboard
 from benchmarks.block_scenes import BLOCK_CODECS, read_scenes, second_band
 from benchmarks.common import Image, folder_parser
+from firmware_sim.sweep.peers import PEERS, htj2k
+from firmware_sim.sweep.scene import Scene
 from onboard import models
 from onboard.codecs.registry import CODECS
 
@@ -32,12 +33,7 @@ def full_size(image: Image) -> Image:
 
 def htj2k_at_a_quarter(image: Image) -> Callable[[], object]:
     """With the finest step that gives 4:1, found on the top rows."""
-    top, fine, coarse = image[:128], 2.0**-16, 0.5
-    for _ in range(10):
-        step = (fine * coarse) ** 0.5
-        fits = 4 * len(imagecodecs.htj2k_encode(top, level=step, reversible=False)) <= top.nbytes
-        fine, coarse = (fine, step) if fits else (step, coarse)
-    return partial(imagecodecs.htj2k_encode, image, level=coarse, reversible=False)
+    return partial(htj2k, image, **PEERS["htj2k"].within(Scene(np.atleast_3d(image[:128])), 2 * image.itemsize))
 
 
 def nanoseconds(image: Image) -> list[float]:

@@ -9,42 +9,26 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from imagecodecs import jpeg2k_decode
 
 import onboard
 from benchmarks.common import Image, activity, folder_parser, geometric_mean, rmse, scenes_in, speed_ratio
+from firmware_sim.sweep.curves import Point, percent_more
+from firmware_sim.sweep.peers import htj2k, jpeg_2000
 
 STEPS = np.array([0.4, 0.8, 1.6, 3.2])  # times the scene's activity
 PEER_AIMS = np.array([0.9, 1, 1, 1.1])  # times our errors, so that the peer's curve spans ours
 MAX_BANDS, MIN_TIMED_SAMPLES = 16, 10**6
 MIDDLE = 1 << 15
 
-Point = tuple[float, float]  # RMSE, bytes
-
-
-def jpeg2000(image: Image, error: float, colour_transform: bool = True) -> Any:
-    from imagecodecs import jpeg2k_encode
-
-    settings: Any = {
-        "codecformat": "j2k",
-        "reversible": False,
-        "planar": False,
-        "mct": colour_transform,
-        "numthreads": 1,
-    }
-    return jpeg2k_encode(image.squeeze(), level=20 * np.log10(np.iinfo(image.dtype).max / error), **settings)
-
 
 def plain_point(image: Image, error: float) -> Point:
-    from imagecodecs import jpeg2k_decode
-
-    file = jpeg2000(image, error)
+    file = jpeg_2000(image.squeeze(), error)
     return rmse(image, jpeg2k_decode(file)), len(file)
 
 
 def klt_point(image: Image, error: float) -> Point:
     """JPEG 2000 of the principal components of the whole scene's detail; the matrix counts 2 bytes an entry."""
-    from imagecodecs import jpeg2k_decode
-
     bands = image.shape[2]
     if bands == 1:
         return plain_point(image, error)
@@ -52,18 +36,9 @@ def klt_point(image: Image, error: float) -> Point:
     axes, centre = np.linalg.eigh(np.einsum("ijk,ijl->kl", detail, detail))[1], image.mean(axis=(0, 1))
     components = (image - centre) @ axes
     scale = min(30_000 / np.abs(components).max(), 16)
-    file = jpeg2000(np.rint(MIDDLE + scale * components).astype(np.uint16), scale * error, colour_transform=False)
+    file = jpeg_2000(np.rint(MIDDLE + scale * components).astype(np.uint16), scale * error, colour_transform=False)
     decoded = centre + (jpeg2k_decode(file) - float(MIDDLE)) / scale @ axes.T
     return rmse(image, np.rint(decoded).clip(0, np.iinfo(image.dtype).max)), len(file) + 2 * bands * bands
-
-
-def percent_more(ours: list[Point], theirs: list[Point]) -> float:
-    """Bjøntegaard's delta rate: the mean gap between the curves of log bytes, over the log errors that both reach."""
-    from scipy.interpolate import pchip_interpolate
-
-    first, second = (np.log(sorted(points)).T for points in (ours, theirs))
-    shared = np.linspace(max(first[0, 0], second[0, 0]), min(first[0, -1], second[0, -1]), 50)
-    return float(100 * np.expm1((pchip_interpolate(*first, shared) - pchip_interpolate(*second, shared)).mean()))
 
 
 def sizes(image: Image) -> dict[str, float]:
@@ -75,21 +50,19 @@ def sizes(image: Image) -> dict[str, float]:
 
 
 def speeds(image: Image) -> dict[str, float]:
-    from imagecodecs import htj2k_encode, jpeg2k_decode
-
     if image.size < MIN_TIMED_SAMPLES:
         return {}
     step = STEPS[1] * activity(image)
     stream = onboard.encode(image, step=step)
     error = rmse(image, onboard.decode(stream))
-    file, quantiser = jpeg2000(image, error), 2 * error / np.iinfo(image.dtype).max
+    file = jpeg_2000(image.squeeze(), error)
 
     def encode() -> bytes:
         return onboard.encode(image, step=step)
 
     return {
-        "encode / OpenJPEG": speed_ratio(encode, lambda: jpeg2000(image, error)),
-        "encode / HTJ2K": speed_ratio(encode, lambda: htj2k_encode(image.squeeze(), level=quantiser, reversible=False)),
+        "encode / OpenJPEG": speed_ratio(encode, lambda: jpeg_2000(image.squeeze(), error)),
+        "encode / HTJ2K": speed_ratio(encode, lambda: htj2k(image.squeeze(), 2 * error)),
         "decode / OpenJPEG": speed_ratio(lambda: onboard.decode(stream), lambda: jpeg2k_decode(file, numthreads=1)),
     }
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from firmware_sim.options import CodingOptions, LinkCodingOptions, NoiseOptions, RadioOptions
+from firmware_sim.sweep.command import sweep
 from onboard.cli.console import ExitStatus, note, print_json, print_report, progress_bar
 from onboard.cli.options import (
     AsJson,
@@ -36,7 +37,7 @@ Soft = Annotated[
 
 
 def register(app: typer.Typer) -> None:
-    for command in (run, demo, transmit, receive, qualify, firmware):
+    for command in (run, demo, transmit, receive, qualify, firmware, sweep):
         app.command()(with_option_groups(command))
 
 
@@ -139,14 +140,17 @@ def receive(
 
 def qualify(
     profile: Annotated[
-        str, typer.Argument(metavar="[PROFILE.toml]", help="A file, or cubesat, drone, hyperspectral or quick.")
+        str,
+        typer.Argument(
+            metavar="[PROFILE.toml]", help="A file; a network's .obw; or cubesat, drone, hyperspectral or quick."
+        ),
     ] = "quick",
     out: Annotated[
         Path, typer.Option("--out", "-o", metavar="DIR", help="The folder for qualification.html and its JSON.")
     ] = Path("out"),
     as_json: AsJson = False,
 ) -> None:
-    """Find out whether a codec fits a camera, boards and a radio: memory, speed, link, quality and bit-exactness."""
+    """Find out whether a codec or a network fits a camera, boards and a radio: memory, speed, quality, exactness."""
     from firmware_sim.mission import results_folder
     from firmware_sim.qualification import reading, report, verdict
 
@@ -170,7 +174,7 @@ def firmware(
     out: Annotated[Path, typer.Argument(metavar="PROGRAM", help="The static Linux program to write.")],
     target: Annotated[str, typer.Option(metavar="NAME", help="As for `onboard export library`.")] = "host",
     codec: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="A codec to include; repeatable. All by default.")
+        list[str] | None, typer.Option(metavar="NAME", help="A codec, network or cloud; repeatable. All by default.")
     ] = None,
     as_json: AsJson = False,
 ) -> None:

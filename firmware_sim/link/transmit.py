@@ -55,6 +55,11 @@ def image_number(stream: Path) -> int:
         return int.from_bytes(hashlib.file_digest(file, "sha256").digest()[:4])
 
 
+def modulate(cadus: bytes, coding: Coding, convolution: ConvolutionalEncoder, noise: Noise) -> Symbols:
+    packed = convolution.encode(cadus) if coding.convolutional else np.frombuffer(cadus, np.uint8)
+    return noise.disturb(to_symbols(packed))
+
+
 class Transmission:
     """One pass of a stream, or of `only` some segments with its header and end mark. `sent` fills in as it runs."""
 
@@ -89,8 +94,7 @@ class Transmission:
         yield self._modulate(bytes(batch) + MARKER * self._link.coding.convolutional)
 
     def _modulate(self, cadus: bytes) -> Symbols:
-        packed = self._convolution.encode(cadus) if self._link.coding.convolutional else np.frombuffer(cadus, np.uint8)
-        heard = self._noise.disturb(to_symbols(packed))
+        heard = modulate(cadus, self._link.coding, self._convolution, self._noise)
         self.sent.flipped_bits = self._noise.flipped_bits
         return heard
 
@@ -132,9 +136,8 @@ class Transmission:
     def _admit(self, segment: Segment) -> bool:
         if self._only and segment_number(self._header, segment) not in self._only.segments:
             return False
-        rows = (
-            segment.strip + 1 + self._codec.encoder_lag(self._header)
-        ) * self._codec.strip_rows  # scanned before the segment exists
+        strips = segment.strip + 1 + self._codec.encoder_lag(self._header)  # scanned before the segment exists
+        rows = strips * self._codec.strip_rows
         admitted = self._buffer.admit(min(rows, self._header.height or rows), segment.size)
         self.sent.segments += admitted
         self.sent.segments_dropped += not admitted
