@@ -22,14 +22,18 @@ def folder_parser(description: str | None) -> argparse.ArgumentParser:
     return parser
 
 
+def read_image(path: Path) -> Image:
+    with open_raster(path) as raster:
+        return np.concatenate(list(raster.windows()))
+
+
 def scenes_in(folder: Path) -> Iterator[tuple[str, Image]]:
     """Thermal bands (`*_tir.tif`) were upsampled and flatter any codec, so they are left out."""
     paths = [path for path in sorted(folder.glob("*.tif")) if not path.stem.endswith("_tir")]
     if not paths:
         raise SystemExit(f"{folder} holds no .tif scenes; name a folder that does")
     for path in paths:
-        with open_raster(path) as raster:
-            yield path.stem, np.concatenate(list(raster.windows()))
+        yield path.stem, read_image(path)
 
 
 def rmse(image: Image, other: Image) -> float:

@@ -7,9 +7,10 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), *sorted((ROOT / "onboard" / "models").glob("*.md"))]
+WITH_EXAMPLES = ("api", "adaline", "cloud", "discard", "networks")
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/api.md", "docs/adaline.md"])
+@pytest.mark.parametrize("name", ["README.md", *(f"docs/{page}.md" for page in WITH_EXAMPLES)])
 def test_the_python_examples_run(name):
     examples = re.findall(r"(?s)```python\n(.*?)```", (ROOT / name).read_text(encoding="utf-8"))
     assert any("assert " in example for example in examples)
