@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from firmware_sim.options import CodingOptions, LinkCodingOptions, NoiseOptions, RadioOptions
+from firmware_sim.scenes import DEMO_BIT_DEPTH, DEMO_SCENE
 from firmware_sim.sweep.command import sweep
 from onboard.cli.console import ExitStatus, note, print_json, print_report, progress_bar
 from onboard.cli.options import (
@@ -23,9 +24,6 @@ from onboard.cli.options import (
 if TYPE_CHECKING:
     from firmware_sim.link.files import Delivered
     from firmware_sim.link.transmit import Link
-
-DEMO_SCENE = Path(__file__).parent / "scenes" / "sentinel2.tif"
-DEMO_BIT_DEPTH = 13  # its samples reach 4,932
 
 Folder = Annotated[
     Path, typer.Option("--out", "-o", metavar="DIR", help="The folder for stream.obc, decoded.tif and report.html.")

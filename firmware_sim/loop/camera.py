@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_sim.commands import DEMO_SCENE
+from firmware_sim.scenes import DEMO_SCENE
 from onboard.errors import InputError
 from onboard.rasters import open_raster
 

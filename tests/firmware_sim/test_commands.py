@@ -13,8 +13,8 @@ import rasterio
 from matplotlib.image import imread
 
 import onboard
-from firmware_sim.commands import DEMO_SCENE
 from firmware_sim.report import survey
+from firmware_sim.scenes import DEMO_SCENE
 from onboard.cli import main
 from onboard.rasters import Layout, create_raster, open_raster
 
