@@ -14,17 +14,16 @@ from export.library.targets import Target
 from onboard.errors import SetupError
 from onboard.native.loader import run_compiler
 from onboard.native.program import Program
-from onboard.network.layout import WIDE_REGISTERS
+from onboard.network.weights import SUMS_SYMBOL, sums_that_fit
 
 _FLOAT_TYPE = re.compile(r"(?<![\w.%@\"$-])(half|bfloat|float|double|fp128|x86_fp80)(?![\w.\"$:-])")
-_NARROW_REGISTERS = f"define i64 @{WIDE_REGISTERS}() {{ ret i64 0 }}"  # no target has AVX-512
 
 _log = logging.getLogger("onboard")
 
 
 def prefix_of(module: str) -> str:
     """What the names of a module's entry points begin with in the library."""
-    return "onboard_kernel_" + module.removeprefix("onboard.codecs.").removesuffix(".encoder").rpartition(".")[2]
+    return "onboard_kernel_" + module.removesuffix(".encoder").removesuffix(".program").rpartition(".")[2]
 
 
 def lowered(module: str) -> Program:
@@ -63,7 +62,8 @@ def _emit(module: str, program: Program, entries: list[str], target: Target, pat
 
     _log.warning("Compiling %s for %s; later builds use the cached code.", module, target.name)
     machine = _machine(target)
-    linked = link([_NARROW_REGISTERS, *json.loads(program.code)], entries, machine)
+    registers = f"define i64 @{SUMS_SYMBOL}() {{ ret i64 {sums_that_fit(target.triple, target.features)} }}"
+    linked = link([registers, *json.loads(program.code)], entries, machine)
     if found := _FLOAT_TYPE.search(re.sub(r'"[^"\n]*"', "", str(linked))):
         raise SetupError(f"{module} is not flight code: it computes in the type {found[0]}; use integers")
     for name in entries:

@@ -5,9 +5,16 @@ paired likewise and laid out (group, pair, output), with `OUTPUTS` outputs a gro
 them, and bounds their sums.
 """
 
-from onboard.kernels.access import peek
+from typing import Any
+
+from numba.core.cgutils import unpack_tuple
+from numba.extending import intrinsic
+
+from onboard.kernels import spellings
+from onboard.kernels.access import element_pointer, peek
 from onboard.kernels.jit import Int32s, inline_kernel
-from onboard.kernels.vector import Lanes, dot_pairs, load, maximum, minimum, splat, store
+from onboard.kernels.spellings import INT32
+from onboard.kernels.vector import Lanes, load, maximum, minimum, splat, store
 from onboard.network.weights import OUTPUTS
 
 Sums = tuple[Lanes, Lanes, Lanes, Lanes]  # of one group; they fill half of AVX2's or AArch64's registers
@@ -35,15 +42,22 @@ def start_sums(biases: Int32s, group: int) -> Sums:
     )
 
 
+@intrinsic
+def _add_products(_: Any, weights: Any, index: Any, sums: Any, inputs: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        four, before = element_pointer(context, builder, signature, args, OUTPUTS), unpack_tuple(builder, args[2])
+        after = [
+            spellings.call(builder, "multiply_add", part, args[3], four, INT32(at)) for at, part in enumerate(before)
+        ]
+        return context.make_tuple(builder, sums, after)
+
+    return sums(weights, index, sums, inputs), generate
+
+
 @inline_kernel
 def multiply_add(sums: Sums, inputs: Lanes, weights: Int32s, group: int, pair: int) -> Sums:
     """Add what one pair of inputs gives to a group's outputs."""
-    return (
-        sums[0] + dot_pairs(inputs, peek(weights, (group, pair, 0))),
-        sums[1] + dot_pairs(inputs, peek(weights, (group, pair, 1))),
-        sums[2] + dot_pairs(inputs, peek(weights, (group, pair, 2))),
-        sums[3] + dot_pairs(inputs, peek(weights, (group, pair, 3))),
-    )
+    return _add_products(weights, (group, pair, 0), sums, inputs)
 
 
 @inline_kernel

@@ -9,7 +9,7 @@ from onboard.kernels.integer import ceil_div
 from onboard.kernels.jit import Int32s, inline_kernel, kernel
 from onboard.kernels.vector import LANES, Lanes, lane_numbers, load, multiply_high, select, store
 from onboard.network import layout
-from onboard.network.lanes import has_wide_registers, load_every, part_of
+from onboard.network.lanes import load_every, part_of, sums_in_registers
 from onboard.network.state import TILE_VECTORS, Executor, Layer, aim, row_start
 from onboard.network.weights import OUTPUTS
 
@@ -38,6 +38,13 @@ def _put(lines: Int32s, first: int, second: int, sums: Sums, shifts: Sums, activ
 
 
 @inline_kernel
+def _summed(sums: Sums, lines: Int32s, places: Int32s, x: int, weights: Int32s) -> Sums:
+    for term in range(len(places)):
+        sums = multiply_add(sums, load(lines, peek(places, term) + x), weights, 0, term)
+    return sums
+
+
+@inline_kernel
 def _tile(net: Executor, layer: Layer, start: int, x: int, read: int, vectors: int) -> None:
     """All groups at one vector from x, or at a whole tile, while its inputs are in the cache."""
     lines, parameters, pairs, pitch = net.lines, layer.parameters, layer.pairs, layer.pitch
@@ -53,13 +60,17 @@ def _tile(net: Executor, layer: Layer, start: int, x: int, read: int, vectors: i
         places = part_of(net.places, peek(group, layout.FIRST_TERM), (terms,))
         weights = part_of(parameters, at, (1, terms, OUTPUTS))
         first = second = third = fourth = start_sums(group[layout.BIASES :], 0)
-        for term in range(terms):
-            place = peek(places, term) + read
-            first = multiply_add(first, load(lines, place), weights, 0, term)
-            if vectors > 1:
+        if vectors > 1:
+            for term in range(terms):
+                place = peek(places, term) + read
+                first = multiply_add(first, load(lines, place), weights, 0, term)
                 second = multiply_add(second, load(lines, place + LANES), weights, 0, term)
                 third = multiply_add(third, load(lines, place + 2 * LANES), weights, 0, term)
                 fourth = multiply_add(fourth, load(lines, place + 3 * LANES), weights, 0, term)
+        elif sums_in_registers() >= OUTPUTS:
+            first = _summed(first, lines, places, read, weights)
+        else:  # two passes; LLVM drops the sums that each does not keep
+            first = _summed(first, lines, places, read, weights)[:2] + _summed(first, lines, places, read, weights)[2:]
         shifts, line = start_sums(group[layout.SHIFTS :], 0), start + 2 * index * pitch + x
         other = line + pitch if 2 * index + 1 < pairs else line
         _put(lines, line, other, first, shifts, activation, room)
@@ -92,7 +103,9 @@ def convolve(net: Executor, layer: Layer) -> None:
         poke(places, term, net.stage + term * _TILE)
     start, x = row_start(layer, layer.done), 0
     while x < layer.width:
-        vectors = TILE_VECTORS if has_wide_registers() and layer.width - x > _TILE - LANES else 1
+        vectors = (
+            TILE_VECTORS if sums_in_registers() >= TILE_VECTORS * OUTPUTS and layer.width - x > _TILE - LANES else 1
+        )
         if strided:
             _stage(net, layer, x, vectors)
         if vectors > 1:

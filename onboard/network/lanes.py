@@ -14,7 +14,7 @@ from onboard.kernels.spellings import pick
 from onboard.kernels.structs import stack_space
 from onboard.kernels.vector import LANES, NARROW, Lanes, gather, lane_numbers, load
 from onboard.native.host import processor
-from onboard.network.layout import WIDE_REGISTERS
+from onboard.network.weights import SUMS_SYMBOL, sums_that_fit
 
 
 def _shuffle(order: list[int]) -> Any:
@@ -39,14 +39,14 @@ def load_every(lines: Int32s, start: int, stride: int) -> Lanes:
 
 
 @intrinsic
-def has_wide_registers(_: Any) -> Any:
-    """Whether 16 sums of 16 lanes fit the registers, as only AVX-512's do. A build for a board defines it anew."""
+def sums_in_registers(_: Any) -> Any:
+    """`weights.sums_that_fit` for this processor. A build for a board defines it anew."""
 
     def generate(context: Any, builder: Any, *_: Any) -> Any:
-        function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(INT64, []), WIDE_REGISTERS)
+        function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(INT64, []), SUMS_SYMBOL)
         if function.is_declaration:
             function.linkage = "linkonce_odr"
-            ir.IRBuilder(function.append_basic_block()).ret(INT64(int("+avx512bw" in processor()[1].split(","))))
+            ir.IRBuilder(function.append_basic_block()).ret(INT64(sums_that_fit(builder.module.triple, processor()[1])))
         return builder.call(function, [])
 
     return types.int64(), generate

@@ -38,5 +38,4 @@ MAX_PAIRS = 2048
 MAX_SMALLEST = 1024  # the least size that a network can run at
 SAMPLE_LIMIT = 1 << 16  # of a sample's magnitude
 
-WIDE_REGISTERS = "onboard_has_wide_registers"  # the symbol of `lanes.has_wide_registers`
 UINT8, INT8, UINT16, INT16, INT32 = range(5)  # the types of sample that `program.push` takes

@@ -6,6 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 OUTPUTS = 4  # of a group, summed side by side
+SUMS_SYMBOL = "onboard_sums_in_registers"  # the function that gives `sums_that_fit` to the kernels
+
+
+def sums_that_fit(triple: str, features: str) -> int:
+    """How many sums of 16 lanes a processor's registers hold beside the factors. Only speed depends on it."""
+    return 16 if "+avx512bw" in features.split(",") else 2 if triple.startswith(("armv7", "thumb")) else 4
 
 
 def pack_weights(matrix: NDArray[Any]) -> NDArray[np.int32]:
