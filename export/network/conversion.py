@@ -127,7 +127,7 @@ def _planned(layers: list[Layer], feed: Feed, channels: int, step: float) -> Pla
     return plan
 
 
-def _outputs(plan: Plan, sample: Samples) -> NDArray[np.float64]:
+def _outputs(plan: Plan, sample: Samples) -> NDArray[np.floating]:
     return np.moveaxis(Network(write_table(plan), sample.shape[1]).run(sample), 2, 0) * plan.output_step
 
 

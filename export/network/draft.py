@@ -95,7 +95,7 @@ class Draft:
     def convolution(self, value: Value, kernel: dict[Pair, Reals], stride: Pair, growths: list[Pair]) -> Sum:
         """The kernel has an (output, channel) matrix for each offset."""
         channels = self.channels(value)
-        weights = {}
+        weights: dict[Tap, Reals] = {}
         for source in sorted({source for source, _ in channels}):
             selection = np.zeros((len(channels), 2 * self.layers[source].pairs))
             for index, (layer, channel) in enumerate(channels):

@@ -1,6 +1,5 @@
 """What each ONNX operator that only moves samples about does to a draft."""
 
-import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -35,7 +34,7 @@ def _to_space(call: Call, order: NDArray[np.intp]) -> Value:
 
 def _to_depth(call: Call, block: Pair, picks: NDArray[np.intp]) -> Value:
     """Picks has a channel, and a row and a column of the block, for each output."""
-    kernel = {offset: np.zeros((len(picks), len(call.channels))) for offset in itertools.product(*map(range, block))}
+    kernel = {(row, column): np.zeros((len(picks), len(call.channels))) for row, column in np.ndindex(block)}
     for output, (channel, row, column) in enumerate(picks.tolist()):
         kernel[row, column][output, channel] = 1
     whole_blocks = [(0, 0), (block[0] - 1, block[1] - 1)]  # rounding down and up agree only at a multiple

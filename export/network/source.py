@@ -111,7 +111,7 @@ class Source:
     def settled(self, find: Callable[[Values], Found]) -> Found:
         """Something found from the tensors, which must not depend on the image's size."""
         first, *others = (find(values) for values in self._probes)
-        if any(not np.array_equal(np.asarray(first, object), np.asarray(other, object)) for other in others):
+        if any(_comparable(other) != _comparable(first) for other in others):
             raise Refusal("what it does depends on the image's size")
         return first
 
@@ -121,6 +121,10 @@ class Source:
         if name in self.data:
             raise Refusal(f"its input {name} must be a constant")
         return self.settled(lambda values: values[name]) if name else default
+
+
+def _comparable(found: Any) -> Any:
+    return (found.shape, found.tobytes()) if isinstance(found, np.ndarray) else found
 
 
 def _leading_to(output: str, nodes: Any) -> list[onnx.NodeProto]:
