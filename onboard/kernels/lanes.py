@@ -6,7 +6,8 @@ from numba.extending import intrinsic
 
 from onboard.kernels.integer import LOG_BITS
 from onboard.kernels.jit import inline_kernel
-from onboard.kernels.vector import LANES, NARROW, Lanes, leading_zeros, pick, select
+from onboard.kernels.spellings import pick
+from onboard.kernels.vector import LANES, NARROW, Lanes, leading_zeros, select
 
 OCTAVE = 1 << LOG_BITS
 

@@ -13,7 +13,8 @@ from numba.extending import intrinsic
 from firmware_sim.link.coding import FIRST_GENERATOR, MEMORY_BITS, SECOND_GENERATOR
 from onboard.kernels.access import peek, poke, view
 from onboard.kernels.jit import Address, Bytes, Int64s, Integers, kernel
-from onboard.kernels.vector import VectorType, largest, minimum, pick, sign_bits
+from onboard.kernels.spellings import pick
+from onboard.kernels.vector import VectorType, largest, minimum, sign_bits
 
 HALF = 32
 COSTS = VectorType(16, HALF)

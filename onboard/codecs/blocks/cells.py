@@ -7,7 +7,8 @@ from numba.extending import intrinsic
 
 from onboard.codecs.blocks.shape import CELL_COLUMNS, ROWS
 from onboard.kernels.jit import Int32s, inline_kernel
-from onboard.kernels.vector import LANES, NARROW, load, pick, store
+from onboard.kernels.spellings import pick
+from onboard.kernels.vector import LANES, NARROW, load, store
 
 
 @intrinsic
