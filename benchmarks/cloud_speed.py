@@ -26,9 +26,7 @@ def main() -> None:
             print(f"{count} bands: {geometric_mean(found):.2f} times as long, and at most {max(found):.2f}")
         alone = Screen(WIDTH, count, np.uint16).memory_bytes
         together = onboard.Encoder(WIDTH, count, np.uint16, step=8, mask="auto", discard=True).memory_bytes
-        print(
-            f"{count} bands of 16 bits: {alone / 2**20:.2f} MiB with its weights; {together / 2**20:.2f} with pyramid"
-        )
+        print(f"{count} bands of 16 bits: {alone / 2**20:.2f} MiB with weights; {together / 2**20:.2f} with pyramid")
 
 
 if __name__ == "__main__":

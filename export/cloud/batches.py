@@ -7,7 +7,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from export.cloud.labelled import BANDS, CLOUD_KNOWN, SIDE
+from export.cloud.labelled import BANDS, CLOUD_KNOWN, SIDE, Planes
 from export.cloud.landscapes import Landscapes
 from export.cloud.sensors import observe
 from onboard import native
@@ -31,7 +31,7 @@ def describe(
     return out
 
 
-def _crop(random: np.random.Generator, landscapes: Landscapes) -> tuple[NDArray[np.int16], NDArray[np.float32]]:
+def _crop(random: np.random.Generator, landscapes: Landscapes) -> tuple[NDArray[np.int16], Planes]:
     landscape = landscapes.draw(random)
     samples, labels = observe(random, landscape), landscape.planes[:, :SIDE]
     if random.random() < _WITH_NODATA:

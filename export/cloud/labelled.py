@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -14,7 +15,7 @@ from onboard.rasters import open_raster
 from onboard.screening.bands import find_roles, names_in
 from onboard.screening.shape import BLUE, CLOUD, GREEN, KEEP, NIR, NO_BAND, WATER
 
-Planes = NDArray[np.float32]  # (plane, row, column)
+Planes = NDArray[np.floating[Any]]  # (plane, row, column)
 
 SIDE = 128  # of a crop
 EARLIER_ROWS = 8  # below each crop lie so many rows of pixels picked from the rest of its scene

@@ -16,7 +16,7 @@ from export.cloud.landscapes import Landscapes
 from export.cloud.unet import UNet
 from export.registry import Job
 
-DEFAULT_STEPS = 16000
+DEFAULT_STEPS = 11800
 LEAST_PROBABILITIES = 0.8, 0.8  # of cloud and of water; well above a half, since a false discard destroys data
 
 _NEW_CROPS, _REPEAT_AFTER = 8, 30  # a crop costs more to make than to learn from, so each serves again some steps on

@@ -39,8 +39,8 @@ class Screen:
         self._bands = bands = whole_number("bands", bands, 1, MAX_BANDS, InputError)
         self._dtype = dtype = np.dtype(dtype).newbyteorder("=")
         if dtype.kind not in "iu" or dtype.itemsize > 2:
-            raise InputError(f"a Screen takes integers of 8 or 16 bits, not {dtype.name}; use segment, or scale them")
-        limits, loaded = np.iinfo(dtype), load_model(model)
+            raise InputError(f"a Screen takes integers of 8 or 16 bits, not {dtype.name}; convert the samples")
+        limits, loaded = np.iinfo(dtype.name), load_model(model)
         self._nodata = None if nodata is None else whole_number("nodata", nodata, limits.min, limits.max, OptionError)
         if not loaded.is_cloud_model and bands < loaded.bands:
             raise ModelError(f"the network reads {loaded.bands} bands and the image has {bands}; export it for these")
