@@ -62,10 +62,10 @@ def _guess(segment: Segment, band: Band, line: Line, x: int, near: Surroundings,
     masked = kinds == MASKED
     bound = select(masked, band.masked.bound, band.kept.bound)
     step = 2 * bound + 1 << ESTIMATE_BITS
-    detail, shift = store_inputs(line, x, near, step, activations_of(segment.network))
+    detail, shift, agreed = store_inputs(line, x, near, step, activations_of(segment.network))
     correction, spread = run_network(segment.network, line.weight_set)
-    if segment.interpolator == shape.LEARNED:
-        detail = saturate(correction, -MAX_INPUT, MAX_INPUT) << shift
+    if segment.interpolator == shape.LEARNED:  # on flat ground and in a repeated band only bilinear is exact
+        detail = select(agreed, detail, saturate(correction, -MAX_INPUT, MAX_INPUT) << shift)
     prediction = saturate(near.mean + detail, 0, band.peak << ESTIMATE_BITS)
     spread = (saturate(spread, 0, MAX_INPUT) << shift) + (step >> shape.FLOOR_BITS) + (near.size >> shape.CARRY_BITS)
     nearest = prediction + (1 << ESTIMATE_BITS - 1) >> ESTIMATE_BITS

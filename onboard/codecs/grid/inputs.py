@@ -24,7 +24,7 @@ from onboard.kernels.dense import pair_of, saturate
 from onboard.kernels.integer import LOG_BITS
 from onboard.kernels.jit import Int32s, Integers, inline_kernel
 from onboard.kernels.lanes import OCTAVE, rough_log, rough_power, turn
-from onboard.kernels.vector import Lanes, absolute, dot_pairs, leading_zeros, load, maximum, minimum, splat, store
+from onboard.kernels.vector import Lanes, absolute, leading_zeros, load, maximum, minimum, splat, store
 
 _CENTRE = OWN_TAPS + SHARED_TAPS  # the guide's tap at the sample itself
 _TO_ESTIMATE = ESTIMATE_BITS - SIZE_BITS
@@ -86,8 +86,8 @@ def _store_sizes(line: Line, x: int, near: Surroundings, step: Lanes, shift: Lan
 
 
 @inline_kernel
-def store_inputs(line: Line, x: int, near: Surroundings, step: Lanes, out: Int32s) -> tuple[Lanes, Lanes]:
-    """Fill out's first pairs. Returns the guide's detail at the sample, Q10, and the shift."""
+def store_inputs(line: Line, x: int, near: Surroundings, step: Lanes, out: Int32s) -> tuple[Lanes, Lanes, Lanes]:
+    """Fill out's first pairs. Returns the guide's detail, Q10; the shift; and where own and guide taps all agree."""
     estimates, guide, taps = line.estimates, line.guide, line.taps
     guide_mean = _sum(guide, taps, OWN_TAPS, OWN_TAPS + NEAR_TAPS, x) >> 2 if line.guided else near.mean
     detail = load(guide, peek(taps, _CENTRE) + x) - guide_mean & line.guided
@@ -100,8 +100,8 @@ def store_inputs(line: Line, x: int, near: Surroundings, step: Lanes, out: Int32
         store(out, (tap, 0), pair_of(other, own))
         if tap < SHARED_TAPS:
             lack = own - (other & line.guided)
-            cross += dot_pairs(lack, other & 0xFFFF)
-            energy += dot_pairs(other, other & 0xFFFF)
+            cross += lack * other
+            energy += other * other
             misfit += absolute(lack)
         if tap == ABOVE_TAPS_END - 1:
             close, misfit = misfit, splat(0)
@@ -112,4 +112,4 @@ def store_inputs(line: Line, x: int, near: Surroundings, step: Lanes, out: Int32
     regression = _regression(centre, cross, energy + centre * centre + 2 * noise * noise)
     store(out, (SUMMARIES_AT // 2 + 3, 0), pair_of(around, regression))
     store(out, (SUMMARIES_AT // 2 + 4, 0), _summaries(close, misfit, splat(3)))
-    return detail, shift
+    return detail, shift, close + misfit == 0

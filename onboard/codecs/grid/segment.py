@@ -25,7 +25,7 @@ from onboard.kernels.vector import LANES, largest, splat
 
 SKIPPED, KEPT, MASKED = range(3)  # the kinds of sample
 
-_default_mask_error = kernel(shape.default_mask_error)
+_mask_error_of = kernel(shape.mask_error_of)
 
 
 class Quantiser(Struct):
@@ -86,8 +86,8 @@ def codes_a_mask(image: Image) -> bool:
 @kernel
 def plan_segment(segment: Segment, arena: Arena, image: Image, header: Address) -> bool:
     """Take the header's numbers and carve. False if the kernels are not safe with them."""
-    max_error, given = parameter(header, shape.MAX_ERROR_AT), parameter(header, shape.MASK_ERROR_AT)
-    mask_error = given - 1 if given else min(_default_mask_error(max_error), MAX_ERROR)
+    max_error = parameter(header, shape.MAX_ERROR_AT)
+    mask_error = _mask_error_of(max_error, parameter(header, shape.MASK_ERROR_AT))
     segment.image, segment.interpolator = image, parameter(header, shape.INTERPOLATOR_AT)
     segment.max_error, segment.mask_error = max_error, mask_error if codes_a_mask(image) else max_error
     segment.pitch = round_up(ceil_div(widest_tile(image), 2), LANES) + 2 * MARGIN

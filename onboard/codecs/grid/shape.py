@@ -42,5 +42,6 @@ LEAN_BITS = 2
 CONTEXTS = LEVELS + (LOW_LEVELS << LEAN_BITS)
 
 
-def default_mask_error(max_error: int) -> int:
-    return (2 * max_error + 1) * MASK_STEPS // 2
+def mask_error_of(max_error: int, stored: int) -> int:
+    """From the header's two numbers."""
+    return stored - 1 if stored else min((2 * max_error + 1) * MASK_STEPS // 2, MAX_ERROR)

@@ -17,11 +17,6 @@ def _codes_a_mask(options: Options) -> bool:
     return options.get("mask", False) is not False and not options.get("discard")
 
 
-def _mask_error(parameters: tuple[int, ...]) -> int:
-    given, max_error = parameters[shape.MASK_ERROR_AT], parameters[shape.MAX_ERROR_AT]
-    return given - 1 if given else min(shape.default_mask_error(max_error), MAX_ERROR)
-
-
 class Grid(Codec):
     name = "grid"
     number = 8
@@ -48,8 +43,8 @@ class Grid(Codec):
         return max_error, mask_error + 1, INTERPOLATORS.index(interpolator), 0
 
     def options_of(self, header: Header) -> dict[str, Any]:
-        max_error, _, interpolator, spare = header.parameters
-        mask_error = _mask_error(header.parameters)
+        max_error, stored, interpolator, spare = header.parameters
+        mask_error = shape.mask_error_of(max_error, stored)
         if not (max_error <= mask_error <= MAX_ERROR and interpolator < len(INTERPOLATORS) and spare == 0):
             raise StreamError(f"the header's grid settings {header.parameters} are unknown; upgrade Onboard")
         options: dict[str, Any] = {"max_error": max_error}
@@ -62,7 +57,7 @@ class Grid(Codec):
         words = "lossless" if self.is_lossless(options) else f"error at most {max_error:g}"
         if not _codes_a_mask(options):
             return words
-        default = shape.default_mask_error(int(max_error)) if unit == 1 else shape.MASK_STEPS * max_error
+        default = shape.mask_error_of(int(max_error), 0) if unit == 1 else shape.MASK_STEPS * max_error
         return f"{words}; inside the mask, error at most {options.get('mask_error', default):g}"
 
     def check_tables(self, arrays: Arrays) -> None:
