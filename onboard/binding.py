@@ -12,7 +12,7 @@ from onboard.engine import status
 from onboard.errors import LimitError, ModelError, OptionError, SetupError
 from onboard.tables import hash_of
 
-_API_VERSION = 2
+_API_VERSION = 1
 _FILE_NAME = "libonboard.so"
 _REBUILD = "build one with `onboard export library --target host`"
 

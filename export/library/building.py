@@ -8,14 +8,13 @@ from pathlib import Path
 
 from export.library import cache, elf, rules, sources
 from export.library.kernels import kernel_object, lowered
+from export.library.parts import Part, chosen_parts
 from export.library.targets import Target, target_named
 from export.library.toolchain import program_flags, require_zig, target_flags, zig
-from onboard import models as shipped
-from onboard.codecs.codec import Codec
-from onboard.codecs.registry import CODECS, codec_named
-from onboard.errors import InputError, ModelError, OptionError
+from onboard.codecs.registry import CODECS
+from onboard.errors import InputError
 from onboard.output import StrPath, atomic_output
-from onboard.tables import hash_of, unpack
+from onboard.tables import hash_of
 
 _C_FOLDER = Path(__file__).parent / "c"
 _SENDER = "firmware_sim.link.kernels.sender"  # by name: only the compiler process imports it
@@ -57,24 +56,14 @@ class Built:
         return {codec: self.folder / f"{codec}.obw" for codec in self.models}
 
 
-def _chosen_tables(codecs: Sequence[Codec], models: Iterable[StrPath]) -> dict[Codec, bytes]:
-    """Each codec's checked tables: those of a given file, or those that ship."""
-    given: dict[int, StrPath] = {}
-    for model in models:
-        number = unpack(Path(model).read_bytes(), str(model)).codec
-        if number in given or number not in (codec.number for codec in codecs):
-            raise ModelError(f"{model} is for a codec that is not being built, or that has a model already; drop it")
-        given[number] = model
-    return {codec: shipped.for_encoding(codec, given.get(codec.number)) for codec in codecs}
-
-
-def _texts(target: Target, tables: Mapping[Codec, bytes]) -> dict[str, str]:
+def _texts(target: Target, tables: Mapping[Part, bytes]) -> dict[str, str]:
     """Every C source and header of a build, by its name."""
+    entries = {CODECS[part.name]: lowered(part.module).signatures for part in tables if part.name in CODECS}
     return {
         **{path.name: path.read_text() for path in sorted(_C_FOLDER.glob("*.[ch]"))},
         "onboard_config.h": sources.config_header(target, list(tables)),
         "constants.h": sources.constants_header(),
-        "registry.c": sources.registry_source({c: lowered(sources.module_of(c)).signatures for c in tables}),
+        "registry.c": sources.registry_source(entries),
         _TABLES_SOURCE: sources.tables_source(tables),
     }
 
@@ -117,17 +106,14 @@ def build(
 ) -> Built:
     """The library with these codecs, by default all, and the link's sender. With no `out` it stays in the cache.
 
-    `models` are .obw files to compile in, instead of their codecs' shipped ones.
+    `network` and `cloud` count as codecs here. `models` are .obw files to compile in, instead of the shipped ones.
     """
     board = target_named(target)
-    wanted = [codec_named(name) for name in (CODECS if codecs is None else codecs)]
-    if not wanted:
-        raise OptionError(f"a library needs at least one codec; choose from {', '.join(CODECS)}")
     if out is not None and Path(out).exists() and not Path(out).is_dir():
         raise InputError(f"{out} is a file; give a folder for the library")
-    tables = _chosen_tables([codec for codec in CODECS.values() if codec in wanted], models)
+    tables = chosen_parts(codecs, models)
     recipe = board, require_zig(), Path(__file__)
-    kernels = {codec.name: kernel_object(sources.module_of(codec), sources.ENTRIES, board) for codec in tables}
+    kernels = {part.name: kernel_object(part.module, part.entries, board) for part in tables}
     kernels["link"] = kernel_object(_SENDER, lowered(_SENDER).signatures, board)
     texts = _texts(board, tables)
     layer = cache.cached(f"c-{board.name}", cache.digest(texts, *recipe), lambda to: _compile(board, texts, to))
@@ -135,11 +121,11 @@ def build(
     contents = {path.name: elf.read(path) for path in objects}
     needs = rules.checked_needs(contents)
     files = {name: texts[name].encode() for name in ("onboard.h", "onboard_config.h", _TABLES_SOURCE)}
-    files |= {f"{codec.name}.obw": data for codec, data in tables.items() if data}
+    files |= {f"{part.name}.obw": data for part, data in tables.items() if data}
     key = cache.digest(*objects, texts, *recipe)
     folder = cache.cached(f"library-{board.name}", key, lambda to: _package(board, objects, files, to))
-    hashes = {codec.name: hash_of(data).hex() for codec, data in tables.items() if data}
-    built = Built(board, folder, tuple(codec.name for codec in tables), hashes, _code_bytes(kernels, contents), needs)
+    hashes = {part.name: hash_of(data).hex() for part, data in tables.items() if data}
+    built = Built(board, folder, tuple(part.name for part in tables), hashes, _code_bytes(kernels, contents), needs)
     return built if out is None else _copied(built, Path(out))
 
 

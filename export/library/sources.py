@@ -6,27 +6,24 @@ from typing import Any
 
 import onboard
 from export.library.kernels import prefix_of
+from export.library.parts import CLOUD, CODEC_ENTRIES, NETWORK, PARTS, Part
 from export.library.targets import Target
 from onboard import tables
 from onboard.codecs import codec as tiling
 from onboard.codecs.codec import Codec
 from onboard.engine import status
+from onboard.network import layout as network
+from onboard.screening import shape as screen
 from onboard.stream import layout
 
-# The entry points that `onboard_codec` in c/internal.h holds. A codec may lack the last two.
-ENTRIES = ("arena_bytes", "output_bytes", "start", "push", "finish", "limit", "last_step")
-
-_RATES = {"step": 1, "rmse": 1, "bpp": 1, "max_error": 0}  # in the order of onboard.h, with each one's least value
+# In the order of onboard.h, with each one's least value.
+_RATES = {"step": 1, "rmse": 1, "bpp": 1, "max_error": 0, "tier": 1}
 _BANNER = "/* Written by `onboard export library`. */"
 _BYTES_A_LINE = 24
 
 
-def c_name(codec: Codec) -> str:
-    return codec.name.replace("-", "_")
-
-
-def module_of(codec: Codec) -> str:
-    return f"{codec.package}.encoder"
+def c_name(part: Part | Codec) -> str:
+    return part.name.replace("-", "_")
 
 
 def _file(*lines: str) -> str:
@@ -41,10 +38,10 @@ def _listed(numbers: Iterable[int]) -> str:
     return ", ".join(map(hex, numbers))
 
 
-def config_header(target: Target, codecs: Sequence[Codec]) -> str:
+def config_header(target: Target, parts: Sequence[Part]) -> str:
     build = {"ONBOARD_VERSION": f'"{onboard.__version__}"', "ONBOARD_TARGET": f'"{target.name}"'}
-    numbers = {f"ONBOARD_{c_name(codec).upper()}": codec.number for codec in codecs}
-    return _file(*_defines(build), "", "/* The codecs in this build. */", *_defines(numbers))
+    numbers = {f"ONBOARD_{c_name(part).upper()}": part.number for part in parts}
+    return _file(*_defines(build), "", "/* The parts of this build. */", *_defines(numbers))
 
 
 def _fraction_of_root(number: int, degree: int) -> int:
@@ -68,10 +65,15 @@ def constants_header() -> str:
     header: Any = layout.HEADER.fields
     preamble: Any = tables.PREAMBLE.fields
     limits = ("MAX_WIDTH", "MAX_HEIGHT", "MAX_BANDS", "MAX_METADATA_BYTES", "TILE_QUANTUM")
-    fields = ("VERSION", "HEADER_BYTES", "CRC_BYTES", "PARAMETERS", "SIGNED", "TWO_BYTES", "HAS_NODATA", "HAS_MASK")
+    fields = ("VERSION", "HEADER_BYTES", "CRC_BYTES", "PARAMETERS")
+    flags = ("SIGNED", "TWO_BYTES", "HAS_NODATA", "HAS_MASK", "DISCARDS")
+    of_networks = ("BANDS", "CHANNELS", "DELAY", "UINT8", "INT8", "UINT16", "INT16")
     statuses = ("BAD_HEADER", "SMALL_BUFFER", "BAD_SAMPLE", "BAD_ROWS", "OVER_BUDGET")
     values = {
-        **{name: getattr(layout, name) for name in (*limits, *fields)},
+        **{name: getattr(layout, name) for name in (*limits, *fields, *flags)},
+        **{f"NETWORK_{name}": getattr(network, name) for name in of_networks},
+        **{f"SCREEN_{name}": f"({getattr(screen, name)})" for name in ("NO_BAND", "NO_NODATA")},
+        **{f"{part.name.upper()}_TABLES": part.number for part in (NETWORK, CLOUD)},
         **{f"{name.upper()}_AT": offset for name, (_, offset) in header.items()},
         **{f"TABLES_{name.upper()}_AT": offset for name, (_, offset) in preamble.items()},
         **{f"STATUS_{name}": f"({getattr(status, name)})" for name in statuses},
@@ -100,8 +102,12 @@ def _case(codec: Codec, entries: Collection[str]) -> list[str]:
         "strip_rows": codec.strip_rows,
         "takes_tables": int(codec.default_model is not None),
         "takes_mask": int("mask" in codec.options),
+        "takes_discard": int("discard" in codec.options),
         "rates": f"{c_name(codec)}_rates",
-        **{name: f"{prefix_of(module_of(codec))}_{name}" if name in entries else "NULL" for name in ENTRIES},
+        **{
+            name: f"{prefix_of(PARTS[codec.name].module)}_{name}" if name in entries else "NULL"
+            for name in CODEC_ENTRIES
+        },
     }
     assignments = [f"        codec->{name} = {value};" for name, value in fields.items()]
     return [f"    case {codec.number}:", *assignments, "        return true;"]
@@ -110,10 +116,10 @@ def _case(codec: Codec, entries: Collection[str]) -> list[str]:
 def registry_source(entries: Mapping[Codec, Collection[str]]) -> str:
     """`onboard_find_codec`, given each codec's entry points."""
     declarations = {
-        f"__typeof__(*((onboard_codec *)0)->{name}) {prefix_of(module_of(codec))}_{name};"
+        f"__typeof__(*((onboard_codec *)0)->{name}) {prefix_of(PARTS[codec.name].module)}_{name};"
         for codec, names in entries.items()
         for name in names
-        if name in ENTRIES
+        if name in CODEC_ENTRIES
     }
     return _file(
         '#include "internal.h"',
@@ -122,6 +128,7 @@ def registry_source(entries: Mapping[Codec, Collection[str]]) -> str:
         "#pragma GCC visibility pop",
         *(line for codec in entries for line in _rate_table(codec)),
         "bool onboard_find_codec(uint32_t number, onboard_codec *codec) {",
+        "    (void)codec; /* in a build that has none */",
         "    switch (number) {",
         *(line for codec, names in entries.items() for line in _case(codec, names)),
         "    default: return false;",
@@ -130,25 +137,25 @@ def registry_source(entries: Mapping[Codec, Collection[str]]) -> str:
     )
 
 
-def _array(codec: Codec, data: bytes) -> list[str]:
+def _array(part: Part, data: bytes) -> list[str]:
     rows = (",".join(map(str, data[at : at + _BYTES_A_LINE])) + "," for at in range(0, len(data), _BYTES_A_LINE))
     return [
-        f"static const uint8_t {c_name(codec)}_hash[ONBOARD_HASH_BYTES] = {{{_listed(tables.hash_of(data))}}};",
-        f"static const _Alignas(64) uint8_t {c_name(codec)}_data[{len(data)}] = {{",
+        f"static const uint8_t {c_name(part)}_hash[ONBOARD_HASH_BYTES] = {{{_listed(tables.hash_of(data))}}};",
+        f"static const _Alignas(64) uint8_t {c_name(part)}_data[{len(data)}] = {{",
         *rows,
         "};",
     ]
 
 
-def tables_source(models: Mapping[Codec, bytes]) -> str:
+def tables_source(models: Mapping[Part, bytes]) -> str:
     """`onboard_builtin_tables`, and the weights as C arrays."""
     arguments = {
-        codec.number: f"{c_name(codec)}_data, {len(data)}, {c_name(codec)}_hash" if data else "NULL, 0, NULL"
-        for codec, data in models.items()
+        part.number: f"{c_name(part)}_data, {len(data)}, {c_name(part)}_hash" if data else "NULL, 0, NULL"
+        for part, data in models.items()
     }
     return _file(
         '#include "onboard.h"',
-        *(line for codec, data in models.items() if data for line in _array(codec, data)),
+        *(line for part, data in models.items() if data for line in _array(part, data)),
         "static int32_t describe(onboard_tables *tables, const uint8_t *data, size_t bytes, const uint8_t *hash) {",
         "    if (!tables) return ONBOARD_ERROR_POINTER;",
         "    tables->data = data, tables->bytes = bytes;",

@@ -2,7 +2,7 @@
 
 import struct
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -14,7 +14,9 @@ from firmware_sim.boards.transports import Transport
 from firmware_sim.link.coding import RANDOMIZERS
 from firmware_sim.link.transmit import Link
 from onboard.errors import LimitError, OnboardError, SetupError
+from onboard.network.runner import SAMPLE_TYPES
 from onboard.planning import Plan
+from onboard.tables import hash_of
 
 DEFAULT_PATIENCE = 60.0  # seconds of real time
 _ATTEMPTS = 4  # at a message that is damaged on the way
@@ -40,7 +42,7 @@ class Output(NamedTuple):
     rows: int  # taken since the image began
     stream_bytes: int
     ticks: tuple[int, ...]  # for each of protocol.STAGES, on the board's clock
-    frames: bytes  # whole CADUs
+    frames: bytes  # whole CADUs, or a network's output rows
 
 
 class Usage(NamedTuple):
@@ -88,15 +90,22 @@ class Board:
 
     def start(self, plan: Plan, image: int, link: Link, scrub: bool = True) -> Output:
         """Begin an image. With `scrub`, the board checks its arena and tables before each strip."""
-        if plan.tables != self._tables:
-            self._greet(self._patience)  # frees the pool
-            if plan.tables:
-                self._ask(Kind.TABLES, plan.header.model + plan.tables)
-            self._tables = plan.tables
+        self._load(plan.tables)
         coding, identity = link.coding, link.identity
         routing = identity.spacecraft, identity.apid, identity.virtual_channel
         codes = coding.interleave, coding.reed_solomon, RANDOMIZERS.index(coding.randomizer)
         return self._output(Kind.START, protocol.START.pack(image, *routing, *codes, scrub) + plan.header.to_bytes())
+
+    def start_network(
+        self, tables: bytes, row: NDArray[Any], answer_bytes: int, roles: Sequence[int] = (0,) * 4, scrub: bool = True
+    ) -> None:
+        """Begin an image of rows like this one. Each push answers with output rows, and so does `finish_network`."""
+        self._load(tables)
+        order = *row.shape, SAMPLE_TYPES[row.dtype.name], scrub, answer_bytes, *roles
+        self._ask(Kind.NETWORK, protocol.NETWORK.pack(*order))
+
+    def finish_network(self) -> Output:
+        return self._output(Kind.FINISH)
 
     def push(self, rows: NDArray[Any], limit: int = 0, mask: NDArray[np.bool_] | None = None) -> Output:
         """Rows of the plan's sample type, up to the end of a strip. A limit other than 0 caps a strip's bytes."""
@@ -119,6 +128,13 @@ class Board:
         self._ask(Kind.INJECT, protocol.INJECT.pack(fault, _STALL_MS if fault == Fault.STALL else bit))
         if fault == Fault.STALL:
             self._wait = _STALL_MS / 4000
+
+    def _load(self, tables: bytes) -> None:
+        if tables != self._tables:
+            self._greet(self._patience)  # frees the pool
+            if tables:
+                self._ask(Kind.TABLES, hash_of(tables) + tables)
+            self._tables = tables
 
     def _greet(self, patience: float) -> None:
         watchdog = protocol.HELLO.pack(min(round(1000 * self._patience), 0xFFFFFFFF))
@@ -183,7 +199,7 @@ class Board:
             return LimitError(
                 f"{self._transport} has {self.pool_bytes:,} bytes and needs {detail:,}; give its firmware more memory"
             )
-        if cause == Cause.LIBRARY and kind != Kind.START:
+        if cause == Cause.LIBRARY and kind not in (Kind.START, Kind.NETWORK):
             return BoardFaultError(f"the flight library failed with code {detail}")
         reason = f"the flight library's code is {detail}" if cause == Cause.LIBRARY else "it is not one that it takes"
         return SetupError(

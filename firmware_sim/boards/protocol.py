@@ -17,6 +17,7 @@ HELLO = struct.Struct("<I")  # watchdog in ms
 START = struct.Struct("<IHHBBBBB3x")  # image, spacecraft, APID, channel, interleave, Reed-Solomon, randomiser, scrub
 ROWS = struct.Struct("<III")  # rows, strip limit, whether a mask follows the samples
 INJECT = struct.Struct("<II")  # fault, argument
+NETWORK = struct.Struct("<5I4i")  # width, bands, sample type, scrub, the most bytes of an answer, the bands' roles
 IDENTITY = struct.Struct("<IIQ")  # clock, resets, pool bytes
 OUTPUT = struct.Struct("<II4Q")  # rows so far, stream bytes, ticks of each stage
 USAGE = struct.Struct("<5Q")
@@ -33,6 +34,7 @@ class Kind(IntEnum):
     FINISH = 5
     MEASURE = 6
     INJECT = 7
+    NETWORK = 8
     IDENTITY = 129
     DONE = 130
     OUTPUT = 131

@@ -108,11 +108,19 @@ class BoardSection(Section):
         return self
 
 
-class FirmwareSection(Section):
+class NetworkSection(Section):
+    model: str
+    band_names: list[str] | None = None
+
+
+class QueueSection(Section):
     queue_strips: Annotated[int, Field(ge=2)] = 4
+    scrub: bool = True
+
+
+class FirmwareSection(QueueSection):
     follow_radio: bool = True
     max_ratio: Annotated[float, Field(ge=1, le=256)] = 64.0
-    scrub: bool = True
     watchdog: NotNegative = 0.5
     restart: NotNegative = 0.5
 
@@ -138,13 +146,16 @@ class FaultSection(Section):
     bit: Annotated[int, Field(ge=0, lt=1 << 32)] = 0
 
 
-class RequirementsSection(Section):
+class ResourcesSection(Section):
     memory: Size = 16 << 20
     stack: Size = 64 << 10
     code: Size = 1 << 20
     headroom: Positive = 1.0
-    link_margin: float = 3.0
     latency: Positive | None = None
+
+
+class RequirementsSection(ResourcesSection):
+    link_margin: float = 3.0
     lost_rows: Annotated[int, Field(ge=0)] = 0
     psnr: Positive | None = None
     rmse: NotNegative | None = None
@@ -161,3 +172,15 @@ class Profile(Section):
     link: LinkSection
     fault: Annotated[list[FaultSection], Listed] = []
     requirements: RequirementsSection = RequirementsSection()
+
+
+class NetworkProfile(Section):
+    """A network sends nothing down, so it has no link, and its quality was settled at export."""
+
+    version: int = VERSION
+    name: str | None = None
+    camera: CameraSection
+    network: NetworkSection
+    board: Annotated[list[BoardSection], Listed, Field(min_length=1)]
+    firmware: QueueSection = QueueSection()
+    requirements: ResourcesSection = ResourcesSection()

@@ -12,6 +12,7 @@ from typing import Any, get_args
 from pydantic import ValidationError
 
 from export.library import target_named
+from export.library.parts import CLOUD
 from firmware_sim.boards.protocol import Fault
 from firmware_sim.link.channel import Channel
 from firmware_sim.link.coding import Coding
@@ -19,8 +20,22 @@ from firmware_sim.link.transmit import Link
 from firmware_sim.loop.camera import Camera, demo_scene, read_scene
 from firmware_sim.loop.radio import Contacts, Radio, Transmitter
 from firmware_sim.loop.records import Injection, Scenario
-from firmware_sim.qualification.profile import VERSION, CameraSection, LinkSection, Profile
+from firmware_sim.qualification.profile import (
+    VERSION,
+    CameraSection,
+    FirmwareSection,
+    LinkSection,
+    NetworkProfile,
+    Profile,
+    QueueSection,
+    RequirementsSection,
+    ResourcesSection,
+)
+from firmware_sim.qualification.workload import Workload
+from onboard.binding import require_flight
 from onboard.errors import InputError, OnboardError, OptionError
+from onboard.network.loading import load_network
+from onboard.tables import unpack
 
 SHIPPED = {path.stem: path for path in sorted((Path(__file__).parent / "profiles").glob("*.toml"))}
 DEFAULT = "quick"
@@ -37,14 +52,20 @@ _SET_ELSEWHERE = {
     "memory": "give it under [requirements]",
     "threads": "the firmware uses one; leave it out",
     "mask": "the simulated camera gives none; leave it out",
+    "discard": "the simulated camera gives no mask; leave it out",
+}
+_ONLY_FOR_CODECS = {*Profile.model_fields, *FirmwareSection.model_fields, *RequirementsSection.model_fields} - {
+    *NetworkProfile.model_fields,
+    *QueueSection.model_fields,
+    *ResourcesSection.model_fields,
 }
 
 
 @dataclass(frozen=True)
 class Study:
     path: Path
-    profile: Profile
-    scenario: Scenario
+    profile: Profile | NetworkProfile
+    scenario: Scenario | Workload
 
     @property
     def name(self) -> str:
@@ -52,19 +73,40 @@ class Study:
 
 
 def read_study(name: str | Path = DEFAULT) -> Study:
-    """A profile's file, or the name of one that ships. Paths in it count from its folder."""
+    """A profile's file, the name of one that ships, or a network's .obw file. Paths count from the file's folder."""
     path = Path(name) if Path(name).is_file() else SHIPPED.get(str(name), Path(name))
     if not path.exists() or path.is_dir():
         raise InputError(f"there is no profile {name}; give a TOML file, or one of {', '.join(SHIPPED)}")
-    document = _document(path)
+    document = _default_for(path) if path.suffix.lower() == ".obw" else _document(path)
     if isinstance(version := document.get("version"), int) and version != VERSION:
         raise InputError(f"{path}: version is {version!r}, and this Onboard reads version {VERSION}; upgrade Onboard")
+    kind = NetworkProfile if "network" in document else Profile
     try:
-        profile = Profile.model_validate(document)
+        profile = kind.model_validate(document)
     except ValidationError as error:
         faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")  # a slip hides a key
-        raise OptionError(f"{path}: {_complaint(faults[0])}") from None
-    return Study(path, profile, _scenario(path, profile))
+        raise OptionError(f"{path}: {_complaint(faults[0], kind)}") from None
+    for number, board in enumerate(profile.board, 1):
+        with _under(path, f"board[{number}].target"):
+            if board.target != "host":
+                target_named(board.target)
+    with _under(path, "camera.scene"):
+        camera = _camera(profile.camera, path.parent)
+    if isinstance(profile, Profile):
+        return Study(path, profile, _scenario(path, profile, camera))
+    model, names = _beside(path.parent, profile.network.model), profile.network.band_names
+    workload = Workload(camera, profile.camera.rows, model, names, **profile.firmware.model_dump())
+    with _under(path, "network"):
+        _ = workload.expected  # what is wrong with it shows before any build
+    return Study(path, profile, workload)
+
+
+def _default_for(model: Path) -> dict[str, Any]:
+    """The default profile's camera and boards, with as many bands as the network reads."""
+    document = _document(SHIPPED[DEFAULT])
+    is_cloud_model = unpack(model.read_bytes(), str(model)).codec == CLOUD.number
+    camera = document["camera"] | ({} if is_cloud_model else {"bands": load_network(model)[1].bands})
+    return {"camera": camera, "network": {"model": model.name}, "board": document["board"]}
 
 
 def _document(path: Path) -> dict[str, Any]:
@@ -88,13 +130,15 @@ def _document(path: Path) -> dict[str, Any]:
     return document
 
 
-def _complaint(fault: Mapping[str, Any]) -> str:
+def _complaint(fault: Mapping[str, Any], kind: Any) -> str:
     place, value = fault["loc"], fault["input"]
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(".")
     if fault["type"] == "missing":
         return f"{key} is missing; add it"
     if fault["type"] == "extra_forbidden":
-        known = list(_section(place[0]).model_fields if len(place) > 1 else Profile.model_fields)
+        known = list((_section(kind, place[0]) if len(place) > 1 else kind).model_fields)
+        if kind is NetworkProfile and place[-1] in _ONLY_FOR_CODECS:
+            return f"{key} does not go with [network]; leave it out, or qualify the codec by itself"
         similar = difflib.get_close_matches(place[-1].lower(), known, 1)
         return f"there is no key {key}; " + (f"did you mean {similar[0]}?" if similar else f"use {', '.join(known)}")
     if fault["type"] == "value_error":
@@ -103,8 +147,8 @@ def _complaint(fault: Mapping[str, Any]) -> str:
     return f"{key} is {value!r}; {wanted.get(fault['type'], fault['msg'].replace('Input', 'it').lower())}"
 
 
-def _section(name: str) -> Any:
-    annotation = Profile.model_fields[name].annotation
+def _section(kind: Any, name: str) -> Any:
+    annotation = kind.model_fields[name].annotation
     return next(iter(get_args(annotation)), annotation)
 
 
@@ -116,9 +160,7 @@ def _under(path: Path, key: str) -> Iterator[None]:
         raise type(error)(f"{path}: {key}: {error}") from None
 
 
-def _scenario(path: Path, profile: Profile) -> Scenario:
-    with _under(path, "camera.scene"):
-        camera = _camera(profile.camera, path.parent)
+def _scenario(path: Path, profile: Profile, camera: Camera) -> Scenario:
     with _under(path, "link"):
         radio, link = _link(profile.link)
     options = dict(profile.codec.model_extra or {})
@@ -131,12 +173,9 @@ def _scenario(path: Path, profile: Profile) -> Scenario:
         camera, profile.camera.rows, radio, profile.codec.name, options, link, faults, **profile.firmware.model_dump()
     )
     with _under(path, "codec"):
+        require_flight(scenario.codec)
         tables = scenario.plan(0).tables
     _check_faults(path, scenario, bool(tables))
-    for number, board in enumerate(profile.board, 1):
-        with _under(path, f"board[{number}].target"):
-            if board.target != "host":
-                target_named(board.target)
     return scenario
 
 

@@ -10,9 +10,11 @@ from firmware_sim.loop.records import Scenario
 from firmware_sim.qualification.requirements import Requirement
 from firmware_sim.qualification.trial import Trial
 from firmware_sim.qualification.verdict import BoardVerdict, Verdict, simulation
+from firmware_sim.qualification.workload import STRIP_ROWS, Workload
 from firmware_sim.report.templates import fill
 from onboard.cli.console import format_size, print_fields, print_json
 from onboard.output import atomic_output
+from onboard.tables import hash_of
 
 PAGE, JSON = "qualification.html", "qualification.json"
 
@@ -32,7 +34,7 @@ def write_reports(verdict: Verdict, folder: Path) -> None:
 
 
 def print_summary(verdict: Verdict, folder: Path) -> None:
-    tables = [("the radio", verdict.link)]
+    tables = [("the radio", verdict.link)] if verdict.link else []
     tables += [(f"{board.trial.name} ({board.trial.runs_on})", board.requirements) for board in verdict.boards]
     for heading, requirements in tables:
         print_fields({"on": heading})
@@ -49,10 +51,8 @@ def _line(requirement: Requirement) -> str:
     return f"{'ok  ' if requirement.passed else 'FAIL'}  {measured:<26}{limit}"
 
 
-def _setup(scenario: Scenario) -> dict[str, dict[str, Any]]:
-    camera, radio, link = scenario.camera, scenario.radio, scenario.link
-    windows = ", ".join(f"{start:g} to {end:g} s" for start, end in radio.contacts.windows)
-    follows = "follows the radio" if scenario.follow_radio and scenario.codec.can_limit else "does not follow the radio"
+def _setup(scenario: Scenario | Workload) -> dict[str, dict[str, Any]]:
+    camera = scenario.camera
     return {
         "Camera": {
             "rows": f"{camera.width:,} columns × {wording.counted(camera.bands, 'band')} of {camera.bit_depth} bits",
@@ -60,11 +60,31 @@ def _setup(scenario: Scenario) -> dict[str, dict[str, Any]]:
             "run": f"{scenario.rows:,} rows, {wording.duration(scenario.rows / camera.line_rate)}",
             "scene": camera.origin,
         },
+        **(_network_setup(scenario) if isinstance(scenario, Workload) else _codec_setup(scenario)),
+    }
+
+
+def _queue(scenario: Scenario | Workload, strip_rows: int) -> dict[str, str]:
+    return {
+        "input queue": f"{scenario.queue_strips} strips of {strip_rows} rows",
+        "memory checks": "arena and tables, before each strip" if scenario.scrub else "guard bytes only",
+    }
+
+
+def _network_setup(workload: Workload) -> dict[str, dict[str, Any]]:
+    model = {"network": workload.model.name, "hash": hash_of(workload.tables).hex()}
+    return {"Firmware": model | _queue(workload, STRIP_ROWS)}
+
+
+def _codec_setup(scenario: Scenario) -> dict[str, dict[str, Any]]:
+    radio, link = scenario.radio, scenario.link
+    windows = ", ".join(f"{start:g} to {end:g} s" for start, end in radio.contacts.windows)
+    follows = "follows the radio" if scenario.follow_radio and scenario.codec.can_limit else "does not follow the radio"
+    return {
         "Firmware": {
             "codec": ", ".join([scenario.codec_name, *(f"{key} {value}" for key, value in scenario.options.items())]),
             "rate": follows,
-            "input queue": f"{scenario.queue_strips} strips of {scenario.codec.strip_rows} rows",
-            "memory checks": "arena and tables, before each strip" if scenario.scrub else "guard bytes only",
+            **_queue(scenario, scenario.codec.strip_rows),
         },
         "Link": {
             "radio": f"{wording.bit_rate(radio.bit_rate)}, {format_size(radio.buffer)} of buffer",
@@ -75,10 +95,11 @@ def _setup(scenario: Scenario) -> dict[str, dict[str, Any]]:
     }
 
 
-def _board(board: BoardVerdict, scenario: Scenario) -> dict[str, Any]:
+def _board(board: BoardVerdict, scenario: Scenario | Workload) -> dict[str, Any]:
     trial = board.trial
     events = [f"{wording.duration(time)}, row {row:,}: {text}" for time, row, text in trial.log.findings]
-    events += [f"rows {first:,} to {first + rows - 1:,} lost: {cause}" for first, rows, cause in trial.delivery.losses]
+    losses = trial.delivery.losses if trial.delivery else []
+    events += [f"rows {first:,} to {first + rows - 1:,} lost: {cause}" for first, rows, cause in losses]
     if len(events) > _MOST_EVENTS:
         events[_MOST_EVENTS:] = [f"and {len(events) - _MOST_EVENTS:,} more in {JSON}"]
     return {
@@ -103,15 +124,18 @@ def _stages(trial: Trial) -> list[tuple[str, str, float]]:
     return [(name, f"{ticks / trial.samples:,.1f}", ticks / total) for name, ticks in trial.stage_ticks.items()]
 
 
-def _figures(trial: Trial, scenario: Scenario) -> dict[str, str | None]:
+def _figures(trial: Trial, scenario: Scenario | Workload) -> dict[str, str | None]:
     found = simulation(trial.log)
     mean, worst = found["mean_latency_seconds"], found["worst_latency_seconds"]
+    latency = mean and f"mean {wording.duration(mean)}, worst {wording.duration(worst)}"
+    if trial.delivery is None:
+        return {"output": wording.counted(trial.compared, "row"), "latency": latency}
     return {
         "sent": f"{wording.counted(found['images'], 'image')} in {wording.counted(found['frames'], 'frame')}",
         "overruns": f"{found['overruns']:,}, of {wording.counted(found['overrun_rows'], 'row')}",
         "input queue": f"at most {found['queue_peak_strips']} of {scenario.queue_strips} strips",
         "strips under a limit": f"{found['limited_strips']:,}",
-        "latency": mean and f"mean {wording.duration(mean)}, worst {wording.duration(worst)}",
+        "latency": latency,
     }
 
 

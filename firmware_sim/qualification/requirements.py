@@ -6,10 +6,12 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from firmware_sim import wording
+from firmware_sim.loop.ground import Delivery
 from firmware_sim.loop.records import Scenario
 from firmware_sim.loop.replay import unhindered_bit_rate
-from firmware_sim.qualification.profile import Profile, RequirementsSection
+from firmware_sim.qualification.profile import Profile, RequirementsSection, ResourcesSection
 from firmware_sim.qualification.trial import Trial
+from firmware_sim.qualification.workload import Workload
 from onboard.cli.console import format_size
 
 DEFAULT_PSNR = 30.0  # dB, for a profile that names no quality
@@ -88,16 +90,15 @@ def link_requirements(profile: Profile, scenario: Scenario) -> list[Requirement]
     return found
 
 
-def board_requirements(limits: RequirementsSection, scenario: Scenario, trial: Trial) -> list[Requirement]:
-    return [
-        *_memory(limits, trial),
-        *_speed(limits, scenario, trial),
-        *_delivery(limits, scenario, trial),
-        *_quality(limits, trial),
-    ]
+def board_requirements(limits: ResourcesSection, scenario: Scenario | Workload, trial: Trial) -> list[Requirement]:
+    found = [*_memory(limits, trial), *_speed(limits, scenario, trial)]
+    if isinstance(limits, RequirementsSection) and isinstance(scenario, Scenario) and trial.delivery:
+        return [*found, *_delivery(limits, scenario, trial, trial.delivery), *_quality(limits, trial.delivery)]
+    method = f"output rows of {trial.compared:,} that differ from those of the Python executor"
+    return [*found, Requirement("bit-exactness", trial.differing, 0, "rows", method)]
 
 
-def _memory(limits: RequirementsSection, trial: Trial) -> Iterator[Requirement]:
+def _memory(limits: ResourcesSection, trial: Trial) -> Iterator[Requirement]:
     usage = trial.log.usage
     total = usage and usage.arena + usage.buffers + usage.tables
     method = "the firmware's pool: arena, tables and one strip's buffers; not the input queue or transmit buffer"
@@ -109,16 +110,17 @@ def _memory(limits: RequirementsSection, trial: Trial) -> Iterator[Requirement]:
     yield Requirement(
         "stack", usage and usage.stack, limits.stack, "bytes", "the deepest byte written in a painted stack"
     )
-    method = "code and constants of the static library with this codec and the sender, without tables"
+    content = "this codec and the sender" if trial.delivery else "the executor"
+    method = f"code and constants of the static library with {content}, without tables"
     yield Requirement("code size", trial.code_bytes, limits.code, "bytes", method)
 
 
-def _speed(limits: RequirementsSection, scenario: Scenario, trial: Trial) -> Iterator[Requirement]:
+def _speed(limits: ResourcesSection, scenario: Scenario | Workload, trial: Trial) -> Iterator[Requirement]:
     timebase, steps, period = trial.timebase, trial.log.steps, scenario.strip_seconds
     seconds, rows = sum(step.seconds for step in steps), sum(step.rows for step in steps)
     mean = worst = throughput = None
     if seconds and rows:
-        mean, throughput = seconds * scenario.codec.strip_rows / rows, rows / seconds
+        mean, throughput = seconds / rows * period * scenario.camera.line_rate, rows / seconds
         worst = max(step.seconds for step in steps)
 
     def timed(name: str, value: float | None, limit: float, unit: str, against: str) -> Requirement:
@@ -131,14 +133,15 @@ def _speed(limits: RequirementsSection, scenario: Scenario, trial: Trial) -> Ite
     yield timed("throughput", throughput, wanted, "rows/s", f"against the line rate × {limits.headroom:g}")
     if limits.latency is not None:
         latency = max(trial.log.latencies, default=None) if seconds else None
-        yield timed(
-            "latency", latency, limits.latency, "s", "simulated, from a row's scan until its last frame is sent"
-        )
+        end = "its last frame is sent" if trial.delivery else "its output is ready"
+        yield timed("latency", latency, limits.latency, "s", f"simulated, from a row's scan until {end}")
 
 
-def _delivery(limits: RequirementsSection, scenario: Scenario, trial: Trial) -> Iterator[Requirement]:
+def _delivery(
+    limits: RequirementsSection, scenario: Scenario, trial: Trial, delivery: Delivery
+) -> Iterator[Requirement]:
     log, estimate = trial.log, trial.timebase.is_estimate and bool(trial.log.overruns)
-    lost = sum(loss.rows for loss in trial.delivery.losses)
+    lost = sum(loss.rows for loss in delivery.losses)
     method = f"rows of {scenario.rows:,} that did not reach the ground whole: overruns, faults and the channel"
     yield Requirement("lost rows", lost, limits.lost_rows, "rows", method, estimate=estimate)
     if scenario.faults:
@@ -146,12 +149,12 @@ def _delivery(limits: RequirementsSection, scenario: Scenario, trial: Trial) -> 
         yield Requirement("faults reported", len(log.findings), len(scenario.faults), "faults", method, at_least=True)
     method = "the watchdog's findings beyond the faults that were injected"
     yield Requirement("unexpected faults", max(len(log.findings) - log.injected, 0), 0, "faults", method)
-    method = f"frames of {len(log.departures):,} that differ from those of the Python encoder and sender"
-    yield Requirement("bit-exactness", trial.differing_frames if log.departures else None, 0, "frames", method)
+    method = f"frames of {trial.compared:,} that differ from those of the Python encoder and sender"
+    yield Requirement("bit-exactness", trial.differing if trial.compared else None, 0, "frames", method)
 
 
-def _quality(limits: RequirementsSection, trial: Trial) -> Iterator[Requirement]:
-    metrics, method = trial.delivery.metrics, "the camera's samples against those decoded on the ground, gaps left out"
+def _quality(limits: RequirementsSection, delivery: Delivery) -> Iterator[Requirement]:
+    metrics, method = delivery.metrics, "the camera's samples against those decoded on the ground, gaps left out"
     bounds = {"RMSE": (metrics.rmse, limits.rmse), "maximum error": (metrics.max_error, limits.max_error)}
     for name, (value, limit) in bounds.items():
         if limit is not None:

@@ -14,6 +14,7 @@ from firmware_sim.loop.ground import Delivery, deliver
 from firmware_sim.loop.records import Log, Scenario
 from firmware_sim.loop.replay import differing_frames
 from firmware_sim.qualification.profile import BoardSection
+from firmware_sim.qualification.workload import Workload
 from onboard.errors import OptionError
 
 
@@ -37,37 +38,53 @@ class Trial:
     runs_on: str
     timebase: Timebase
     log: Log
-    delivery: Delivery
-    differing_frames: int
+    delivery: Delivery | None  # None for a network
+    compared: int  # frames, or a network's output rows
+    differing: int
     code_bytes: int
     samples: int  # that the board coded
 
     @property
     def stage_ticks(self) -> dict[str, int]:
-        return {stage: sum(step.ticks[index] for step in self.log.steps) for index, stage in enumerate(STAGES)}
+        stages = STAGES if self.delivery else (*STAGES[:2], "the network")
+        return {stage: sum(step.ticks[index] for step in self.log.steps) for index, stage in enumerate(stages)}
 
 
 def board_name(section: BoardSection) -> str:
     return section.name or section.target
 
 
-def prepare(section: BoardSection, scenario: Scenario) -> Built:
-    """The board's library, with the one codec. SetupError if a tool is missing."""
+def prepare(section: BoardSection, scenario: Scenario | Workload) -> Built:
+    """The board's library, with the one codec or the executor. SetupError if a tool is missing."""
     if section.is_example and target_named(section.target).runner() and section.clock is None:
         raise OptionError(f'the board {board_name(section)} is emulated; give its clock, such as clock = "667MHz"')
-    return build(section.target, [scenario.codec_name])
+    return build(section.target, [scenario.part if isinstance(scenario, Workload) else scenario.codec_name])
 
 
-def run_trial(section: BoardSection, built: Built, scenario: Scenario, progress: Progress | None = None) -> Trial:
+def run_trial(
+    section: BoardSection, built: Built, scenario: Scenario | Workload, progress: Progress | None = None
+) -> Trial:
     with _transport(section, built) as transport, Board(transport, section.patience) as board:
         timebase = _timebase(section, board.clock)
-        log = fly(scenario, board, lambda ticks: ticks * timebase.tick_seconds, progress)
+
+        def timing(ticks: int) -> float:
+            return ticks * timebase.tick_seconds
+
+        if isinstance(scenario, Workload):
+            log, differing = scenario.run(board, timing, progress)
+        else:
+            log = fly(scenario, board, timing, progress)
         runs_on = f"{board.name} at {transport}"
     if section.is_example:
         runs_on = " ".join(built.target.runner()) or "this machine"
-    differing = sum(differing_frames(scenario, take) for take in log.takes)
+    if isinstance(scenario, Workload):
+        delivery, compared = None, sum(map(len, scenario.expected))
+        code_bytes = built.code_bytes["total"] - built.code_bytes["link"]
+    else:
+        delivery, compared, code_bytes = deliver(scenario, log), len(log.departures), built.code_bytes["total"]
+        differing = sum(differing_frames(scenario, take) for take in log.takes)
     samples = sum(step.rows for step in log.steps) * scenario.camera.width * scenario.camera.bands
-    outcome = log, deliver(scenario, log), differing, built.code_bytes["total"], samples
+    outcome = log, delivery, compared, differing, code_bytes, samples
     return Trial(board_name(section), built.target.name, runs_on, timebase, *outcome)
 
 

@@ -5,8 +5,9 @@ from statistics import fmean
 from typing import Any
 
 from firmware_sim.boards.protocol import Clock
-from firmware_sim.loop.records import Log
+from firmware_sim.loop.records import Log, Scenario
 from firmware_sim.mission import ProgressBars
+from firmware_sim.qualification.profile import Profile
 from firmware_sim.qualification.reading import Study
 from firmware_sim.qualification.requirements import Requirement, board_requirements, link_requirements
 from firmware_sim.qualification.trial import Trial, board_name, prepare, run_trial
@@ -28,17 +29,21 @@ class BoardVerdict:
         trial, timebase = self.trial, self.trial.timebase
         per_sample = {stage: ticks / max(trial.samples, 1) for stage, ticks in trial.stage_ticks.items()}
         counted = timebase.clock == Clock.INSTRUCTIONS
-        return {
+        found = {
             "name": trial.name,
             "target": trial.target,
             "runs_on": trial.runs_on,
             "passed": self.passed,
-            "bit_exact": bool(trial.log.departures) and not trial.differing_frames,
+            "bit_exact": bool(trial.compared) and not trial.differing,
             "timing": {"unit": timebase.clock.name.lower(), "estimate": counted, "method": timebase.method},
             "instructions_per_sample": sum(per_sample.values()) if counted else None,
             "stages_per_sample": per_sample if timebase.tick_seconds else None,
             "requirements": [requirement.as_dict() for requirement in self.requirements],
             "memory": trial.log.usage and trial.log.usage._asdict(),
+        }
+        if trial.delivery is None:
+            return found
+        return found | {
             "simulation": simulation(trial.log),
             "losses": [loss._asdict() for loss in trial.delivery.losses],
             "findings": [finding._asdict() for finding in trial.log.findings],
@@ -88,7 +93,9 @@ class Verdict:
 
 def qualify(study: Study, bars: ProgressBars) -> Verdict:
     profile, scenario = study.profile, study.scenario
-    link, ready, skipped = link_requirements(profile, scenario), [], {}
+    link, ready, skipped = [], [], {}
+    if isinstance(profile, Profile) and isinstance(scenario, Scenario):
+        link = link_requirements(profile, scenario)
     for section in profile.board:
         try:
             with bars(f"Building for {board_name(section)}"):

@@ -65,13 +65,10 @@ static int32_t adopt_tables(plan *made, const onboard_tables *tables) {
     bool given = tables && tables->bytes;
     if (given != made->codec.takes_tables) return ONBOARD_ERROR_TABLES;
     if (!given) return 0;
-    if (!is_aligned(tables->data, ONBOARD_ALIGNMENT)) return ONBOARD_ERROR_POINTER;
-    const uint8_t *data = tables->data;
-    if (tables->bytes < PREAMBLE_BYTES || get_number(data, 4) != TABLES_MAGIC ||
-        data[TABLES_VERSION_AT] != TABLES_VERSION || data[TABLES_CODEC_AT] != made->header[CODEC_AT])
-        return ONBOARD_ERROR_TABLES;
+    int32_t error = onboard_accept_tables(tables, made->header[CODEC_AT]);
+    if (error) return error;
     for (int index = 0; index < ONBOARD_HASH_BYTES; index++) made->composed[MODEL_AT + index] = tables->hash[index];
-    return same_hash(made->header + MODEL_AT, tables->hash) ? onboard_check_tables(tables) : ONBOARD_ERROR_TABLES;
+    return same_hash(made->header + MODEL_AT, tables->hash) ? 0 : ONBOARD_ERROR_TABLES;
 }
 
 int32_t onboard_init(void *arena, size_t arena_bytes, const onboard_settings *settings, const onboard_tables *tables,
@@ -94,9 +91,8 @@ int32_t onboard_init(void *arena, size_t arena_bytes, const onboard_settings *se
 
 /* Finds the codec of an arena that takes rows, or that is in the other phase. */
 static int32_t resume(const control *state, uint32_t other_phase, onboard_codec *codec) {
-    if (!is_aligned(state, ONBOARD_ALIGNMENT)) return ONBOARD_ERROR_POINTER;
-    bool is_live = state->phase == TAKING_ROWS || state->phase == other_phase;
-    return is_live && onboard_find_codec(state->codec, codec) ? 0 : ONBOARD_ERROR_STATE;
+    int32_t error = check_phase(state, TAKING_ROWS, other_phase);
+    return error ? error : onboard_find_codec(state->codec, codec) ? 0 : ONBOARD_ERROR_STATE;
 }
 
 int32_t onboard_push(void *arena, const void *rows, const uint8_t *mask, uint32_t count, uint8_t *out,
@@ -131,9 +127,14 @@ int32_t onboard_limit(void *arena, uint32_t strip_bytes) {
     return codec.limit ? result_of(codec.limit(kernel_arena(arena), strip_bytes)) : ONBOARD_ERROR_UNSUPPORTED;
 }
 
-int64_t onboard_last_step(void *arena) {
-    onboard_codec codec;
-    int32_t error = resume(arena, FINISHING, &codec);
-    if (error) return error;
-    return codec.last_step ? codec.last_step(kernel_arena(arena)) : ONBOARD_ERROR_UNSUPPORTED;
-}
+#define DEFINE_COUNT(name)                                                               \
+    int64_t onboard_##name(void *arena) {                                                \
+        onboard_codec codec;                                                             \
+        int32_t error = resume(arena, FINISHING, &codec);                                \
+        if (error) return error;                                                         \
+        return codec.name ? codec.name(kernel_arena(arena)) : ONBOARD_ERROR_UNSUPPORTED; \
+    }
+
+DEFINE_COUNT(last_step)
+DEFINE_COUNT(blocks)
+DEFINE_COUNT(missed_blocks)

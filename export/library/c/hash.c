@@ -54,3 +54,13 @@ int32_t onboard_check_tables(const onboard_tables *tables) {
     if (tables->bytes) hash_of(tables->data, tables->bytes, hash);
     return same_hash(hash, tables->hash) ? 0 : ONBOARD_ERROR_TABLES;
 }
+
+int32_t onboard_accept_tables(const onboard_tables *tables, uint32_t number) {
+    if (!tables || !tables->bytes) return ONBOARD_ERROR_TABLES;
+    if (!is_aligned(tables->data, ONBOARD_ALIGNMENT)) return ONBOARD_ERROR_POINTER;
+    const uint8_t *data = tables->data;
+    if (tables->bytes < PREAMBLE_BYTES || get_number(data, 4) != TABLES_MAGIC ||
+        data[TABLES_VERSION_AT] != TABLES_VERSION || data[TABLES_CODEC_AT] != number)
+        return ONBOARD_ERROR_TABLES;
+    return onboard_check_tables(tables);
+}

@@ -18,18 +18,14 @@ static uint32_t tile_width(uint32_t width, uint32_t bands) {
     return ceil_div(width, tiles * TILE_QUANTUM) * TILE_QUANTUM;
 }
 
-static bool is_signed(const onboard_settings *settings) {
-    return settings->sample_type == ONBOARD_INT8 || settings->sample_type == ONBOARD_INT16;
-}
-
-static uint32_t type_bits(const onboard_settings *settings) { return settings->sample_type >= ONBOARD_UINT16 ? 16 : 8; }
+static uint32_t type_bits(const onboard_settings *settings) { return 8 * bytes_of_type(settings->sample_type); }
 
 static bool is_in_range(const onboard_settings *settings) {
-    int32_t values = 1 << type_bits(settings), lowest = is_signed(settings) ? -values / 2 : 0;
     return settings->width >= 1 && settings->width <= MAX_WIDTH && settings->height <= MAX_HEIGHT &&
            settings->bands >= 1 && settings->bands <= MAX_BANDS && settings->sample_type <= ONBOARD_INT16 &&
            settings->bit_depth <= type_bits(settings) && settings->rate < RATES &&
-           (!settings->has_nodata || (settings->nodata >= lowest && settings->nodata < lowest + values));
+           (!settings->has_nodata || type_holds(settings->sample_type, settings->nodata)) &&
+           (!settings->discard || settings->has_mask);
 }
 
 static int32_t put_parameters(const onboard_settings *settings, const onboard_rate *rate, uint8_t *parameters) {
@@ -42,14 +38,16 @@ static int32_t put_parameters(const onboard_settings *settings, const onboard_ra
 
 int32_t onboard_compose_header(const onboard_settings *settings, const onboard_codec *codec, uint8_t *header) {
     if (!is_in_range(settings)) return ONBOARD_ERROR_SETTINGS;
-    if (settings->has_mask && !codec->takes_mask) return ONBOARD_ERROR_UNSUPPORTED;
+    if ((settings->has_mask && !codec->takes_mask) || (settings->discard && !codec->takes_discard))
+        return ONBOARD_ERROR_UNSUPPORTED;
     for (int index = 0; index < HEADER_BYTES; index++) header[index] = 0;
     put_number(header + MAGIC_AT, MAGIC, 4);
     header[VERSION_AT] = VERSION;
     header[CODEC_AT] = (uint8_t)settings->codec;
     header[BIT_DEPTH_AT] = (uint8_t)(settings->bit_depth ? settings->bit_depth : type_bits(settings));
-    header[FLAGS_AT] = (is_signed(settings) ? SIGNED : 0) | (type_bits(settings) == 16 ? TWO_BYTES : 0) |
-                       (settings->has_nodata ? HAS_NODATA : 0) | (settings->has_mask ? HAS_MASK : 0);
+    header[FLAGS_AT] = (type_is_signed(settings->sample_type) ? SIGNED : 0) |
+                       (type_bits(settings) == 16 ? TWO_BYTES : 0) | (settings->has_nodata ? HAS_NODATA : 0) |
+                       (settings->has_mask ? HAS_MASK : 0) | (settings->discard ? DISCARDS : 0);
     put_number(header + WIDTH_AT, settings->width, 4);
     put_number(header + HEIGHT_AT, settings->height, 4);
     put_number(header + BANDS_AT, settings->bands, 2);

@@ -20,7 +20,7 @@ typedef struct onboard_rate {
 /* Filled in by code at each call: a table of pointers would be data that a loader writes to. */
 typedef struct onboard_codec {
     uint32_t strip_rows;
-    bool takes_tables, takes_mask;
+    bool takes_tables, takes_mask, takes_discard;
     const onboard_rate *rates; /* RATES of them */
     int64_t (*arena_bytes)(const void *header, int64_t workers);
     int64_t (*output_bytes)(const void *header);
@@ -28,8 +28,10 @@ typedef struct onboard_codec {
                      int64_t room);
     int64_t (*push)(void *arena, const void *rows, const void *mask, int64_t count, void *out);
     int64_t (*finish)(void *arena, void *out);
-    int64_t (*limit)(void *arena, int64_t size); /* this and the next may be null */
+    int64_t (*limit)(void *arena, int64_t size); /* this and the rest may be null */
     int64_t (*last_step)(void *arena);
+    int64_t (*blocks)(void *arena);
+    int64_t (*missed_blocks)(void *arena);
 } onboard_codec;
 
 /* Generated from the registry. False if this build lacks the codec. */
@@ -41,6 +43,9 @@ int32_t onboard_compose_header(const onboard_settings *settings, const onboard_c
 /* Whether the bytes begin with a whole header of this format version. */
 bool onboard_is_header(const uint8_t *header, size_t bytes);
 
+/* 0 for tables that are aligned, made for this codec or part, and true to their hash. */
+int32_t onboard_accept_tables(const onboard_tables *tables, uint32_t number);
+
 #pragma GCC visibility pop
 
 /* An arena begins with the C layer's own state, on one cache line. The kernels' part follows. */
@@ -50,6 +55,29 @@ static inline void *kernel_arena(void *arena) { return (uint8_t *)arena + CONTRO
 
 static inline bool is_aligned(const void *pointer, uintptr_t alignment) {
     return pointer && ((uintptr_t)pointer & (alignment - 1)) == 0;
+}
+
+/* 0 for an arena whose first word is one of two phases. */
+static inline int32_t check_phase(const void *arena, uint32_t phase, uint32_t other_phase) {
+    if (!is_aligned(arena, ONBOARD_ALIGNMENT)) return ONBOARD_ERROR_POINTER;
+    uint32_t found = *(const uint32_t *)arena;
+    return found == phase || found == other_phase ? 0 : ONBOARD_ERROR_STATE;
+}
+
+/* Stands for each kernel of a part that this build lacks. */
+#define NOT_BUILT INT32_MIN
+static inline int64_t not_built(const void *first, ...) {
+    (void)first;
+    return NOT_BUILT;
+}
+
+static inline bool type_is_signed(uint32_t type) { return type == ONBOARD_INT8 || type == ONBOARD_INT16; }
+
+static inline uint32_t bytes_of_type(uint32_t type) { return type >= ONBOARD_UINT16 ? 2 : 1; }
+
+static inline bool type_holds(uint32_t type, int32_t value) {
+    int32_t values = 1 << 8 * bytes_of_type(type), lowest = type_is_signed(type) ? -values / 2 : 0;
+    return value >= lowest && value < lowest + values;
 }
 
 static inline uint32_t get_number(const uint8_t *bytes, int size) {

@@ -49,14 +49,8 @@ int32_t onboard_link_init(void *arena, size_t arena_bytes, const onboard_link_se
     return 0;
 }
 
-/* 0 for an arena that is sending, or in the other phase. */
-static int32_t check_phase(const control *state, uint32_t other_phase) {
-    if (!is_aligned(state, ONBOARD_ALIGNMENT)) return ONBOARD_ERROR_POINTER;
-    return state->phase == SENDING || state->phase == other_phase ? 0 : ONBOARD_ERROR_STATE;
-}
-
 int32_t onboard_link_output_bytes(void *arena, size_t count) {
-    int32_t error = check_phase(arena, BETWEEN_IMAGES);
+    int32_t error = check_phase(arena, SENDING, BETWEEN_IMAGES);
     if (error) return error;
     if (count > INT32_MAX) return ONBOARD_ERROR_TOO_LARGE;
     int64_t room = KERNEL(sender_output_bytes)(kernel_arena(arena), (int64_t)count);
@@ -65,7 +59,7 @@ int32_t onboard_link_output_bytes(void *arena, size_t count) {
 
 int32_t onboard_link_begin(void *arena, uint32_t image, const uint8_t *header, size_t header_bytes) {
     control *state = arena;
-    int32_t error = header ? check_phase(state, BETWEEN_IMAGES) : ONBOARD_ERROR_POINTER;
+    int32_t error = header ? check_phase(state, SENDING, BETWEEN_IMAGES) : ONBOARD_ERROR_POINTER;
     if (error) return error;
     if (state->phase == SENDING) return ONBOARD_ERROR_STATE; /* staged bytes would go out under the new number */
     if (!onboard_is_header(header, header_bytes)) return ONBOARD_ERROR_SETTINGS;
@@ -77,7 +71,7 @@ int32_t onboard_link_begin(void *arena, uint32_t image, const uint8_t *header, s
 
 /* The room that a call needs, if the arena is sending and the output has it. */
 static int32_t check_room(void *arena, size_t count, const uint8_t *out, size_t out_bytes) {
-    int32_t error = out ? check_phase(arena, SENDING) : ONBOARD_ERROR_POINTER;
+    int32_t error = out ? check_phase(arena, SENDING, SENDING) : ONBOARD_ERROR_POINTER;
     int32_t room = error ? error : onboard_link_output_bytes(arena, count);
     return room >= 0 && out_bytes < (size_t)room ? ONBOARD_ERROR_SMALL_BUFFER : room;
 }

@@ -1,4 +1,4 @@
-/* Onboard's flight library: image encoders, and the sending side of a CCSDS link.
+/* Onboard's flight library: image encoders, a network executor, a cloud screen, and a CCSDS link's sender.
  *
  * The library allocates nothing, uses no floating point and has no writable globals. All state lies in arenas that
  * the caller owns. Calls on different arenas may run at the same time; an arena must not be moved or copied.
@@ -12,7 +12,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#include "onboard_config.h" /* this build's target, and a number for each codec: ONBOARD_PYRAMID ... */
+#include "onboard_config.h" /* this build's target, and a number for each part: ONBOARD_PYRAMID ... */
 
 #ifdef __cplusplus
 extern "C" {
@@ -25,8 +25,8 @@ extern "C" {
 
 enum {
     ONBOARD_ERROR_SETTINGS = -1,     /* a setting is out of range, or the header is damaged */
-    ONBOARD_ERROR_CODEC = -2,        /* this build lacks the codec */
-    ONBOARD_ERROR_UNSUPPORTED = -3,  /* the codec has no such rate option, mask or call */
+    ONBOARD_ERROR_CODEC = -2,        /* this build lacks the codec, the executor or the screen */
+    ONBOARD_ERROR_UNSUPPORTED = -3,  /* the codec has no such rate option, mask, discard or call */
     ONBOARD_ERROR_TOO_LARGE = -4,    /* a buffer would take 2 GiB, or a stream on the link 1 TiB */
     ONBOARD_ERROR_POINTER = -5,      /* a pointer is null or misaligned */
     ONBOARD_ERROR_SMALL_BUFFER = -6, /* the arena or the output buffer */
@@ -52,8 +52,8 @@ typedef struct onboard_tables {
     uint8_t hash[ONBOARD_HASH_BYTES];
 } onboard_tables;
 
-/* Describes the tables that were compiled in; empty ones for a codec that takes none.
- * A program that never calls this links none of them. */
+/* Describes the tables that were compiled in for a codec, ONBOARD_NETWORK or ONBOARD_CLOUD; empty ones if there
+ * are none. A program that never calls this links none of them. */
 int32_t onboard_builtin_tables(uint32_t codec, onboard_tables *tables);
 
 /* 0 if the data still has its hash. It only reads, so a scrubbing task may call it while an encoder runs. */
@@ -68,7 +68,8 @@ enum {
     ONBOARD_STEP,         /* Q16: the quantiser's step in sample units */
     ONBOARD_RMSE,         /* Q16: the most root-mean-square error */
     ONBOARD_BPP,          /* Q16: a cap on the bits a pixel, all bands and headers included */
-    ONBOARD_MAX_ERROR     /* a whole number: no sample is off by more */
+    ONBOARD_MAX_ERROR,    /* a whole number: no sample is off by more */
+    ONBOARD_TIER          /* a whole number, 1 to 4: of tiered */
 };
 
 /* A constant in Q16. The compiler does the arithmetic. */
@@ -87,6 +88,7 @@ typedef struct onboard_settings {
     uint32_t has_mask;   /* not 0: every push brings a mask */
     uint32_t has_nodata; /* not 0: samples equal to nodata are absent */
     int32_t nodata;
+    uint32_t discard; /* not 0: masked pixels are not sent at all; needs has_mask */
 
     /* Instead of all the above, which are then not read: the start of a stream made on the ground, with at least
      * its whole header. That gives every option of Python's, and metadata. Not needed after onboard_init. */
@@ -124,6 +126,70 @@ int32_t onboard_limit(void *arena, uint32_t strip_bytes);
 
 /* pyramid: the step of the last strip sent, in Q16 sample units; 0 before the first. Negative for an error. */
 int64_t onboard_last_step(void *arena);
+
+/* tiered: the blocks sent so far, and those of them that are above ONBOARD_RMSE even at the best tier. */
+int64_t onboard_blocks(void *arena);
+int64_t onboard_missed_blocks(void *arena);
+
+/* ---- A network: sizes, init, and for each image push and pull ..., finish, pull ..., restart ---- */
+
+typedef struct onboard_network_settings {
+    uint32_t width;       /* 1 to 131,072 */
+    uint32_t bands;       /* of a row: at least as many as the network reads */
+    uint32_t sample_type; /* ONBOARD_UINT8 ... */
+} onboard_network_settings;
+
+typedef struct onboard_network_shape {
+    uint32_t arena_bytes;  /* whatever the height */
+    uint32_t output_bytes; /* of one output row */
+    uint32_t width;        /* of the output */
+    uint32_t channels;
+    uint32_t delay; /* the most rows that have been pushed and not answered */
+} onboard_network_shape;
+
+/* Tables are those of `onboard export tables MODEL.onnx --calibrate FOLDER`. Both calls check their hash. */
+int32_t onboard_network_sizes(const onboard_network_settings *settings, const onboard_tables *tables,
+                              onboard_network_shape *shape);
+int32_t onboard_network_init(void *arena, size_t arena_bytes, const onboard_network_settings *settings,
+                             const onboard_tables *tables);
+
+/* Takes one row, laid out as for onboard_push. Then pull until 0, or the next push or finish is out of turn. */
+int32_t onboard_network_push(void *arena, const void *row);
+
+/* Does the work. Writes the next output row, a pixel's channels side by side, and gives its bytes; or gives 0. */
+int32_t onboard_network_pull(void *arena, int16_t *out, size_t out_bytes);
+
+/* Ends the image. Then pull until 0. */
+int32_t onboard_network_finish(void *arena);
+
+/* Drops what is left of an image, and begins another of the same settings. */
+int32_t onboard_network_restart(void *arena);
+
+/* ---- The cloud screen: arena_bytes, and for each image init, push and pull ..., finish, pull ... ---- */
+
+enum { ONBOARD_CLASS_KEEP, ONBOARD_CLASS_CLOUD, ONBOARD_CLASS_WATER };
+enum { ONBOARD_NO_BAND = -1 };
+
+typedef struct onboard_screen_settings {
+    uint32_t width, bands, sample_type, has_nodata; /* these five are as in onboard_settings */
+    int32_t nodata;
+    int32_t roles[4]; /* the bands, from 0, of red, green, blue and near infrared; the last may be ONBOARD_NO_BAND */
+} onboard_screen_settings;
+
+/* Tables are a cloud model's, or a network's that `onboard segment` takes. Both calls check their hash. */
+int32_t onboard_screen_arena_bytes(const onboard_screen_settings *settings, const onboard_tables *tables);
+int32_t onboard_screen_init(void *arena, size_t arena_bytes, const onboard_screen_settings *settings,
+                            const onboard_tables *tables);
+
+/* Takes one row. Then pull until 0, or the next push or finish is out of turn. */
+int32_t onboard_screen_push(void *arena, const void *row);
+
+/* Writes the oldest row that waits, and a class for each of its pixels, and gives the width; or gives 0.
+ * Classes are a mask for onboard_push as they are, which drops water too; to keep water, set its bytes to 0. */
+int32_t onboard_screen_pull(void *arena, void *row, size_t row_bytes, uint8_t *classes, size_t class_bytes);
+
+/* Ends the image. Then pull until 0. */
+int32_t onboard_screen_finish(void *arena);
 
 /* ---- The link: arena_bytes, init, and for each image begin, send ..., finish ---- */
 

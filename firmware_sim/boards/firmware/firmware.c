@@ -1,7 +1,7 @@
 /* The example firmware's main loop: one request, one answer. */
 #include <string.h>
 
-#include "imager.h"
+#include "inference.h"
 #include "port.h"
 
 /* Until the host names its own. It frees a board that wakes to the first half of a request. */
@@ -52,9 +52,11 @@ static struct answer serve(struct firmware *firmware, enum kind kind, const uint
         return imager_load(imager, payload, payload + ONBOARD_HASH_BYTES, size - ONBOARD_HASH_BYTES);
     if (kind == START && size >= sizeof(struct start))
         return imager_start(imager, order, payload + sizeof(struct start), size - sizeof(struct start));
+    if (kind == NETWORK && size == sizeof(struct network)) return inference_start(imager, order);
     if (kind == ROWS && size >= sizeof(struct rows))
-        return imager_push(imager, order, payload + sizeof(struct rows), size - sizeof(struct rows));
-    if (kind == FINISH && size == 0) return imager_finish(imager);
+        return (imager->inferring ? inference_push : imager_push)(imager, order, payload + sizeof(struct rows),
+                                                                  size - sizeof(struct rows));
+    if (kind == FINISH && size == 0) return (imager->inferring ? inference_finish : imager_finish)(imager);
     if (kind == MEASURE && size == 0) return imager_measure(imager);
     if (kind == INJECT && size == sizeof(struct inject)) return accept_fault(firmware, order);
     return refusal(BAD_REQUEST, 0);

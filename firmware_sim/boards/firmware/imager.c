@@ -6,56 +6,54 @@
 
 enum { WIDTH_AT = 8 }; /* in a stream's header */
 
-struct stopwatch {
-    uint64_t last, ticks[STAGES];
-};
-
-static void lap(struct stopwatch *watch, enum stage stage) {
+void lap(struct stopwatch *watch, enum stage stage) {
     uint64_t now = port_clock();
     watch->ticks[stage] += now - watch->last;
     watch->last = now;
 }
 
-/* After any failure the image is given up; the frames that left before it stay good. */
-static struct answer abandon(struct imager *imager, enum cause cause, int64_t detail) {
+struct answer imager_abandon(struct imager *imager, enum cause cause, int64_t detail) {
     imager->open = false;
     return refusal(cause, detail);
 }
 
-/* 0, or what was found damaged since the last request. An arena holds pointers, so it must not be used after that. */
-static enum cause scrub(const struct imager *imager) {
+enum cause imager_scrub(const struct imager *imager) {
     if (!imager->scrub) return 0;
     if (!region_seal_holds(&imager->tables)) return DAMAGED_TABLES;
     return region_seal_holds(&imager->arena) && region_seal_holds(&imager->link) ? 0 : DAMAGED_ARENA;
 }
 
 static bool guards_hold(const struct imager *imager) {
-    return region_guard_holds(&imager->arena) && region_guard_holds(&imager->link) &&
+    return region_guard_holds(&imager->arena) && (imager->inferring || region_guard_holds(&imager->link)) &&
            region_guard_holds(&imager->stream) && region_guard_holds(&imager->frames);
+}
+
+struct answer imager_answer(struct imager *imager, struct stopwatch *watch, uint32_t made, size_t framed, bool last) {
+    if (!guards_hold(imager)) return imager_abandon(imager, DAMAGED_ARENA, 0);
+    if (imager->scrub) {
+        region_seal(&imager->arena);
+        region_seal(&imager->link);
+    }
+    lap(watch, STAGE_CHECKS);
+    imager->open = !last;
+    struct answer answer = {OUTPUT, {.output = {imager->rows, made, {0}}}, sizeof(struct output),
+                            imager->frames.start, framed};
+    memcpy(answer.fixed.output.ticks, watch->ticks, sizeof watch->ticks);
+    return answer;
 }
 
 /* Frames what the encoder has just written, or with `last` ends the transmission. */
 static struct answer send_down(struct imager *imager, struct stopwatch *watch, int32_t size, bool last) {
     const struct region *link = &imager->link, *frames = &imager->frames;
     lap(watch, STAGE_CODING);
-    if (size < 0) return abandon(imager, size == ONBOARD_ERROR_TABLES ? DAMAGED_TABLES : LIBRARY, size);
+    if (size < 0) return imager_abandon(imager, size == ONBOARD_ERROR_TABLES ? DAMAGED_TABLES : LIBRARY, size);
     int32_t framed = last ? onboard_link_finish(link->start, frames->start, frames->size)
                           : onboard_link_send(link->start, imager->offset, imager->stream.start, size, frames->start,
                                               frames->size);
     lap(watch, STAGE_LINK);
-    if (framed < 0) return abandon(imager, LIBRARY, framed);
-    if (!guards_hold(imager)) return abandon(imager, DAMAGED_ARENA, 0);
-    if (imager->scrub) {
-        region_seal(&imager->arena);
-        region_seal(&imager->link);
-    }
-    lap(watch, STAGE_CHECKS);
+    if (framed < 0) return imager_abandon(imager, LIBRARY, framed);
     imager->offset += size;
-    imager->open = !last;
-    struct answer answer = {OUTPUT, {.output = {imager->rows, size, {0}}}, sizeof(struct output),
-                            frames->start, framed};
-    memcpy(answer.fixed.output.ticks, watch->ticks, sizeof watch->ticks);
-    return answer;
+    return imager_answer(imager, watch, size, framed, last);
 }
 
 struct answer imager_load(struct imager *imager, const uint8_t *hash, const uint8_t *tables, size_t size) {
@@ -74,6 +72,20 @@ static uint64_t strip_request_bytes(const struct imager *imager) {
     return sizeof(struct rows) + (uint64_t)imager->sizes.strip_rows * (imager->sizes.row_bytes + imager->width);
 }
 
+struct answer imager_take_buffers(struct imager *imager, uint64_t frame_bytes, uint64_t request) {
+    struct pool *pool = &imager->pool;
+    const onboard_sizes *sizes = &imager->sizes;
+    if (request < strip_request_bytes(imager)) request = strip_request_bytes(imager);
+    uint64_t needed = pool->used + region_footprint(sizes->arena_bytes) + region_footprint(sizes->output_bytes) +
+                      region_footprint(frame_bytes) + region_footprint(request);
+    if (needed > pool->size) return refusal(NO_MEMORY, needed);
+    imager->arena = pool_take(pool, sizes->arena_bytes);
+    imager->stream = pool_take(pool, sizes->output_bytes);
+    imager->frames = pool_take(pool, frame_bytes);
+    region_paint(&imager->arena);
+    return (struct answer){.kind = DONE};
+}
+
 /* Cuts every region but the tables anew, and opens the link. The request being served lies in the pool too. */
 static struct answer lay_out(struct imager *imager, const onboard_link_settings *link) {
     struct pool *pool = &imager->pool;
@@ -88,22 +100,14 @@ static struct answer lay_out(struct imager *imager, const onboard_link_settings 
     onboard_link_init(imager->link.start, link_bytes, link);
     int32_t frame_bytes = onboard_link_output_bytes(imager->link.start, sizes->output_bytes);
     if (frame_bytes < 0) return refusal(LIBRARY, frame_bytes);
-    if (request < strip_request_bytes(imager)) request = strip_request_bytes(imager);
-    needed = pool->used + region_footprint(sizes->arena_bytes) + region_footprint(sizes->output_bytes) +
-             region_footprint(frame_bytes) + region_footprint(request);
-    if (needed > pool->size) return refusal(NO_MEMORY, needed);
-    imager->arena = pool_take(pool, sizes->arena_bytes);
-    imager->stream = pool_take(pool, sizes->output_bytes);
-    imager->frames = pool_take(pool, frame_bytes);
-    region_paint(&imager->arena);
-    return (struct answer){.kind = DONE};
+    return imager_take_buffers(imager, frame_bytes, request);
 }
 
 struct answer imager_start(struct imager *imager, const struct start *order, const uint8_t *header, size_t size) {
     onboard_settings settings = {.header = header, .header_bytes = size};
     onboard_link_settings link = {order->interleave, order->reed_solomon, order->randomizer, order->spacecraft,
                                   order->virtual_channel, order->apid, size};
-    imager->open = false;
+    imager->open = imager->inferring = false;
     imager->arena = (struct region){0};
     int32_t result = onboard_encoder_sizes(&settings, &imager->sizes);
     if (result < 0) return refusal(LIBRARY, result);
@@ -134,8 +138,8 @@ struct answer imager_push(struct imager *imager, const struct rows *order, const
         return refusal(BAD_REQUEST, 0);
     const uint8_t *mask = order->masked ? samples + sample_bytes : NULL;
     struct stopwatch watch = {.last = port_clock()};
-    enum cause damage = scrub(imager);
-    if (damage) return abandon(imager, damage, 0);
+    enum cause damage = imager_scrub(imager);
+    if (damage) return imager_abandon(imager, damage, 0);
     lap(&watch, STAGE_CHECKS);
     int32_t result = order->limit == imager->limit ? 0 : onboard_limit(imager->arena.start, order->limit);
     uint32_t plain = count - (count == room);
@@ -150,8 +154,8 @@ struct answer imager_push(struct imager *imager, const struct rows *order, const
 struct answer imager_finish(struct imager *imager) {
     if (!imager->open) return refusal(NO_IMAGE, 0);
     struct stopwatch watch = {.last = port_clock()};
-    enum cause damage = scrub(imager);
-    if (damage) return abandon(imager, damage, 0);
+    enum cause damage = imager_scrub(imager);
+    if (damage) return imager_abandon(imager, damage, 0);
     lap(&watch, STAGE_CHECKS);
     int32_t size = onboard_finish(imager->arena.start, imager->stream.start, imager->stream.size);
     return send_down(imager, &watch, size, size == 0);

@@ -13,8 +13,27 @@ struct imager {
     onboard_sizes sizes;
     uint64_t offset; /* in the stream, of its next byte */
     uint32_t width, rows, limit;
-    bool open, scrub;
+    bool open, scrub, inferring;
 };
+
+struct stopwatch {
+    uint64_t last, ticks[STAGES];
+};
+
+/* Charges the time since the last lap to a stage. */
+void lap(struct stopwatch *watch, enum stage stage);
+
+/* After any failure the image is given up; what left before it stays good. */
+struct answer imager_abandon(struct imager *imager, enum cause cause, int64_t detail);
+
+/* 0, or what was found damaged since the last request. An arena holds pointers, so it must not be used after that. */
+enum cause imager_scrub(const struct imager *imager);
+
+/* Cuts the arena and the buffers that `sizes` asks for, and leaves room for a request and for a strip. */
+struct answer imager_take_buffers(struct imager *imager, uint64_t frame_bytes, uint64_t request);
+
+/* Checks the guards, seals the arenas, and answers with the first bytes of `frames`. */
+struct answer imager_answer(struct imager *imager, struct stopwatch *watch, uint32_t made, size_t framed, bool last);
 
 /* Keeps the tables at the start of an empty pool. */
 struct answer imager_load(struct imager *imager, const uint8_t *hash, const uint8_t *tables, size_t size);

@@ -11,7 +11,10 @@
 
 enum { WIRE_VERSION = 1, WIRE_SYNC = 0xADB0 };
 
-enum kind { HELLO = 1, TABLES, START, ROWS, FINISH, MEASURE, INJECT, IDENTITY = 129, DONE, OUTPUT, USAGE, REFUSAL };
+enum kind {
+    HELLO = 1, TABLES, START, ROWS, FINISH, MEASURE, INJECT, NETWORK,
+    IDENTITY = 129, DONE, OUTPUT, USAGE, REFUSAL
+};
 enum cause { DAMAGED_MESSAGE = 1, BAD_REQUEST, NO_MEMORY, NO_IMAGE, DAMAGED_TABLES, DAMAGED_ARENA, LIBRARY };
 enum fault { FAULT_RESET = 1, FAULT_STALL, FAULT_ARENA, FAULT_TABLES };
 enum stage { STAGE_CHECKS, STAGE_INTAKE, STAGE_CODING, STAGE_LINK, STAGES };
@@ -33,6 +36,7 @@ struct PACKED start { /* the stream's header follows */
 };
 struct PACKED rows { uint32_t count, limit, masked; }; /* the samples follow, and then the mask */
 struct PACKED inject { uint32_t fault, argument; };
+struct PACKED network { uint32_t width, bands, sample_type, scrub, answer_bytes; int32_t roles[4]; };
 
 struct PACKED identity { uint32_t clock, resets; uint64_t pool_bytes; };     /* the board's name follows */
 struct PACKED output { uint32_t rows, stream_bytes; uint64_t ticks[STAGES]; }; /* whole CADUs follow */

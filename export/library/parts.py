@@ -1,0 +1,66 @@
+"""What a library can hold beside the link: the encoders, the network executor and the cloud screen."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from onboard import models
+from onboard.binding import require_flight
+from onboard.codecs.registry import CODECS, FLIGHT_CODECS
+from onboard.errors import ModelError, OptionError
+from onboard.network.layout import TABLE_NUMBER
+from onboard.network.loading import load_network, pack_network
+from onboard.network.runner import PROGRAM
+from onboard.output import StrPath
+from onboard.screening import shape
+from onboard.screening.model import load_model
+from onboard.tables import unpack
+
+# The entry points that the C layer calls. A codec may lack the last four.
+CODEC_ENTRIES = (
+    *("arena_bytes", "output_bytes", "start", "push", "finish"),
+    *("limit", "last_step", "blocks", "missed_blocks"),
+)
+_ROW_ENTRIES = ("arena_bytes", "out_width", "start", "restart", "push", "pull", "finish")
+
+
+@dataclass(frozen=True)
+class Part:
+    name: str
+    number: int  # of its tables
+    module: str
+    entries: tuple[str, ...]
+    tables: Callable[[StrPath | None], bytes]  # checked: those of a file, or else those that ship, if any do
+
+
+def _network_tables(model: StrPath | None) -> bytes:
+    return b"" if model is None else pack_network(load_network(model)[0])
+
+
+NETWORK = Part("network", TABLE_NUMBER, PROGRAM, _ROW_ENTRIES, _network_tables)
+CLOUD = Part("cloud", shape.NUMBER, "onboard.screening.program", _ROW_ENTRIES, lambda model: load_model(model).data)
+PARTS = {
+    name: Part(name, codec.number, f"{codec.package}.encoder", CODEC_ENTRIES, partial(models.for_encoding, codec))
+    for name, codec in FLIGHT_CODECS.items()
+} | {part.name: part for part in (NETWORK, CLOUD)}
+
+
+def chosen_parts(names: Iterable[str] | None, files: Iterable[StrPath]) -> dict[Part, bytes]:
+    """The named parts, by default all, each with its tables."""
+    wanted = list(PARTS if names is None else names)
+    for name in wanted:
+        if name in CODECS:
+            require_flight(CODECS[name])
+        if name not in PARTS:
+            raise OptionError(f"there is no codec {name!r}; choose from {', '.join(PARTS)}")
+    if not wanted:
+        raise OptionError(f"a library needs at least one codec; choose from {', '.join(PARTS)}")
+    parts = [part for part in PARTS.values() if part.name in wanted]
+    given: dict[int, StrPath] = {}
+    for file in files:
+        number = unpack(Path(file).read_bytes(), str(file)).codec
+        if number in given or number not in (part.number for part in parts):
+            raise ModelError(f"{file} is for a codec that is not being built, or that has a model already; drop it")
+        given[number] = file
+    return {part: part.tables(given.get(part.number)) for part in parts}

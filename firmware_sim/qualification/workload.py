@@ -1,0 +1,91 @@
+"""A network or a cloud model on a camera's rows: what Python makes of them, and what a board does."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from firmware_sim.boards.board import Board
+from firmware_sim.link.transmit import Progress
+from firmware_sim.loop.camera import Camera
+from firmware_sim.loop.records import Log, Step
+from onboard import models, tables
+from onboard.errors import OptionError
+from onboard.network.loading import load_network
+from onboard.network.runner import Network
+from onboard.screening import shape
+from onboard.screening.bands import find_roles
+from onboard.screening.screen import Screen
+
+STRIP_ROWS = 16
+
+
+@dataclass(frozen=True)
+class Workload:
+    camera: Camera
+    rows: int
+    model: Path
+    band_names: list[str] | None = None  # for a cloud model
+    queue_strips: int = 4
+    scrub: bool = True
+
+    @cached_property
+    def tables(self) -> bytes:
+        return models.read(self.model)[0]
+
+    @cached_property
+    def part(self) -> str:
+        """Of the library."""
+        return "cloud" if tables.unpack(self.tables, str(self.model)).codec == shape.NUMBER else "network"
+
+    @property
+    def strip_seconds(self) -> float:
+        return STRIP_ROWS / self.camera.line_rate
+
+    @property
+    def strips(self) -> list[tuple[int, int]]:
+        """The first row and the count of each."""
+        return [(first, min(STRIP_ROWS, self.rows - first)) for first in range(0, self.rows, STRIP_ROWS)]
+
+    @cached_property
+    def expected(self) -> list[NDArray[Any]]:
+        """The rows that Python gives for each strip, and then at the finish."""
+        camera = self.camera
+        if self.part == "cloud":
+            screen = Screen(
+                camera.width, camera.bands, camera.scene.dtype, model=self.model, band_names=self.band_names
+            )
+            return [*(screen.push(camera.rows(*strip))[1] for strip in self.strips), screen.finish()[1]]
+        if (needed := load_network(self.model)[1].bands) > camera.bands:
+            raise OptionError(f"{self.model} reads {needed} bands, and the camera has {camera.bands}; give it as many")
+        network = Network(self.model, camera.width)
+        return [*(network.push(camera.rows(*strip)) for strip in self.strips), network.finish()]
+
+    def run(self, board: Board, timing: Callable[[int], float], progress: Progress | None = None) -> tuple[Log, int]:
+        """The log, and how many output rows are wrong, extra or missing. A late strip waits; none is dropped."""
+        camera, log, now, differing = self.camera, Log(), 0.0, 0
+        roles = find_roles(camera.bands, camera.scene.dtype, self.band_names) if self.part == "cloud" else (0,) * 4
+        board.start_network(self.tables, camera.rows(0, 1)[0], max(r.nbytes for r in self.expected), roles, self.scrub)
+        answered, total = 0, sum(map(len, self.expected))
+        for (first, count), rows in zip([*self.strips, (self.rows, 0)], self.expected, strict=True):
+            output = board.push(camera.rows(first, count)) if count else board.finish_network()
+            seconds = timing(sum(output.ticks))
+            now = max(now, camera.time_of(first + count - 1)) + seconds
+            log.steps.append(Step(now, count, output.ticks, seconds, 0, 0, 0))
+            if len(rows):
+                log.latencies.append(now - camera.time_of(answered * self.rows // total))
+            answered += len(rows)
+            differing += _differing_rows(output.frames, rows)
+            if progress:
+                progress(first + count, self.rows)
+        log.usage = board.usage()
+        return log, differing
+
+
+def _differing_rows(given: bytes, rows: NDArray[Any]) -> int:
+    wanted, size = rows.tobytes(), rows[:1].nbytes or max(len(given), 1)
+    starts = range(0, max(len(given), len(wanted)), size)
+    return sum(given[at : at + size] != wanted[at : at + size] for at in starts)
