@@ -1,5 +1,6 @@
 """From an ONNX graph to a draft, node by node."""
 
+import copy
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,7 +12,7 @@ import onnx
 from export.network import operators, shuffles, windows
 from export.network.draft import Draft, Sum, Value
 from export.network.operators import FINAL_KINDS, Call
-from export.network.source import Refusal, Source
+from export.network.source import Refusal, Source, attributes
 from onboard.errors import ModelError
 from onboard.network import layout
 from onboard.network.layers import Layer
@@ -33,10 +34,9 @@ _OPERATORS: dict[str, Callable[[Call], Any]] = {
     "Resize": shuffles.resize,
     "DepthToSpace": shuffles.depth_to_space,
     "SpaceToDepth": shuffles.space_to_depth,
-    **dict.fromkeys(("Identity", "Dropout"), operators.identity),
+    **dict.fromkeys(("Identity", "Dropout", "Cast"), operators.identity),
     **dict.fromkeys(FINAL_KINDS, operators.final),
 }
-_AFTER_FINAL = ("Identity", "Cast")
 
 
 class Lowered(NamedTuple):
@@ -50,17 +50,33 @@ def _refuse(node: onnx.NodeProto, reason: object) -> ModelError:
 
 
 def known_nodes(source: Source) -> list[onnx.NodeProto]:
-    """The nodes up to the final one, if all are known. What follows an ArgMax may only change its type."""
-    nodes = source.nodes
-    last = next((node for node in reversed(nodes) if node.op_type not in _AFTER_FINAL), None)
-    if last is not None and last.op_type == "ArgMax":
-        nodes = nodes[: nodes.index(last) + 1]
+    """The nodes, if the executor has them all."""
+    nodes = _up_to_argmax(source.nodes)
+    last = next((node for node in reversed(nodes) if node.op_type not in ("Identity", "Cast")), None)
     for node in nodes:
         if node.domain not in ("", "ai.onnx") or node.op_type not in (*_OPERATORS, *shuffles.RESHAPES):
             raise _refuse(node, "the executor has no such operator; docs/networks.md lists those that it has")
+        if node.op_type == "Cast" and attributes(node)["to"] != onnx.TensorProto.FLOAT:
+            raise _refuse(node, "only an ArgMax's classes can change their type")
+        if node.op_type == "Softmax" and source.opset < 13:
+            raise _refuse(node, "before opset 13 it cannot work along the channels; export with opset 13 or later")
         if node.op_type in FINAL_KINDS and node is not last:
             raise _refuse(node, "it can only be the last")
     return nodes
+
+
+def _up_to_argmax(nodes: list[onnx.NodeProto]) -> list[onnx.NodeProto]:
+    """Without what changes no class: a Softmax just before a final ArgMax, and changes of type or rank after it."""
+    body = list(nodes)
+    while body and body[-1].op_type in ("Identity", "Cast", "Squeeze", "Unsqueeze"):
+        body.pop()
+    if not body or body[-1].op_type != "ArgMax":
+        return nodes
+    if len(body) > 1 and body[-2].op_type == "Softmax" and attributes(body[-2]).get("axis") in (1, -3):
+        choice = copy.deepcopy(body.pop())
+        choice.input[0] = body.pop().input[0]
+        body.append(choice)
+    return body
 
 
 def lower(source: Source) -> Lowered:
@@ -70,7 +86,7 @@ def lower(source: Source) -> Lowered:
     values: dict[str, Value] = {source.input: [(0, channel) for channel in range(source.channels)]}
     chains: dict[str, list[onnx.NodeProto]] = {}  # for each tensor that is midway through reshapes
     readers = Counter(name for node in nodes for name in node.input)
-    scores = output = source.output
+    output = source.output
     for node in nodes:
         try:
             results = _apply(node, values, chains, draft, source)
@@ -86,7 +102,7 @@ def lower(source: Source) -> Lowered:
             return Lowered(draft, len(draft.channels(results[0])), node.input[0])
     if output in chains:
         raise _refuse(chains[output][0], "the output must be (batch, channels, rows, columns)")
-    return Lowered(draft, draft.one_layer(values[output], output)[1], scores)
+    return Lowered(draft, draft.one_layer(values[output], output)[1], output)
 
 
 def _apply(

@@ -81,27 +81,23 @@ def _by_channel(constant: Any) -> Reals:
 
 def arithmetic(call: Call) -> Value:
     """Add and Sub of two tensors; Add, Sub, Mul and Div by a constant."""
-    operator, sign = call.node.op_type, -1.0 if call.node.op_type == "Sub" else 1.0
-    tensor_first = call.node.input[0] in call.source.data
-    if operator in ("Mul", "Div") and (len(call.values) > 1 or (operator == "Div" and not tensor_first)):
+    node, sign = call.node, -1.0 if call.node.op_type == "Sub" else 1.0
+    tensors = [name for name in (*node.input, *node.output) if name in call.source.data]
+    tensor_first, is_product = node.input[0] in tensors, node.op_type in ("Mul", "Div")
+    if is_product and (len(call.values) > 1 or (node.op_type == "Div" and not tensor_first)):
         raise Refusal("a tensor can be multiplied or divided only by a constant")
+    if call.source.settled(lambda found: len({found[name].shape for name in tensors})) > 1:
+        raise Refusal("its tensors must have the same shape; none can be broadcast")
     if len(call.values) > 1:
         return _add(call, sign)
     constant = _by_channel(call.constant(int(tensor_first)))
-    if call.source.settled(lambda found: len({found[name].shape for name in _tensors(call)})) > 1:
-        raise Refusal("it broadcasts a tensor to more channels")
-    if operator in ("Mul", "Div"):
-        return rescaled(call, call.values[0], constant if operator == "Mul" else 1 / constant, 0)
+    if is_product:
+        with np.errstate(divide="ignore", invalid="ignore"):  # weights that are not finite are refused later
+            return rescaled(call, call.values[0], constant if node.op_type == "Mul" else 1 / constant, 0)
     return rescaled(call, call.values[0], *((1, sign * constant) if tensor_first else (sign, constant)))
 
 
-def _tensors(call: Call) -> list[str]:
-    return [name for name in (*call.node.input, *call.node.output) if name in call.source.data]
-
-
 def _add(call: Call, sign: float) -> Sum:
-    if call.source.settled(lambda found: len({found[name].shape for name in _tensors(call)})) > 1:
-        raise Refusal("its two tensors must have the same shape")
     first, second = (call.draft.linear(value) for value in call.values)
     if first.stride != second.stride or first.blocks or second.blocks:
         first, second = (
@@ -158,8 +154,6 @@ def split(call: Call) -> list[Value]:
 def final(call: Call) -> Value:
     """Sigmoid, Softmax or ArgMax."""
     node, kind = call.node, FINAL_KINDS[call.node.op_type]
-    if kind == layout.SOFTMAX and call.source.opset < 13:
-        raise Refusal("before opset 13 it sums over the whole image; export with opset 13 or later")
     if kind != layout.SIGMOID:
         call.require_channel_axis(call.settings.get("axis", -1 if kind == layout.SOFTMAX else 0))
     if call.settings.get("select_last_index"):

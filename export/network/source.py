@@ -20,6 +20,7 @@ Found = TypeVar("Found")
 
 # Tried in turn until the model runs at two of them. The squares are for models that need odd sizes.
 _PROBE_SIZES = ((32, 64), (64, 32), (96, 192), (192, 96), (256, 512), *((side, side) for side in range(65, 193)))
+_INPUTS_READ = {"Shape": 0, "Size": 0, "CastLike": 1}  # of the others, only the shape or the type counts
 _QUIET = 4  # onnxruntime's log level: its failures come as exceptions too
 
 
@@ -64,7 +65,7 @@ class Source:
         self.data = {self.input}
         self.nodes: list[onnx.NodeProto] = []
         for node in _leading_to(self.output, graph.node):
-            if node.op_type != "Shape" and not self.data.isdisjoint(node.input):
+            if not self.data.isdisjoint(node.input[: _INPUTS_READ.get(node.op_type)]):
                 self.nodes.append(node)
                 self.data.update(node.output)
         if self.output not in self.data:

@@ -73,7 +73,10 @@ class Network:
         return np.frombuffer(ready, np.int16).reshape(-1, *self._row.shape)
 
     def _checked(self, rows: ArrayLike) -> NDArray[np.integer]:
-        given = np.asarray(rows)
+        try:
+            given = np.asarray(rows)
+        except ValueError as error:
+            raise InputError(f"rows is not a rectangular array: {error}") from None
         array = given[..., None] if given.ndim == 2 and self.bands == 1 else given
         if array.ndim != 3 or array.shape[1] != self.width or not self.bands <= array.shape[2] <= MAX_BANDS:
             raise InputError(

@@ -14,7 +14,7 @@ from onboard.cli import main
 from onboard.network.runner import Network
 from tests.export.network.graphs import Builder
 from tests.support.networks import Enlarger, UNet, exported, network
-from tests.support.scenes import scene
+from tests.support.scenes import scene, uniform_noise
 
 SAMPLES = [scene(40, 56, seed=seed) for seed in range(4)]
 
@@ -66,7 +66,21 @@ def test_a_dead_layer_and_a_model_that_only_copies_are_converted():
     assert abs(found - np.pad(SAMPLES[0], ((0, 0), (0, 0), (2, 0)))).max() <= report.tolerance < 0.1
 
 
+def test_a_softmax_and_casts_around_an_argmax_change_no_class():
+    class Classes(nn.Conv2d):
+        def forward(self, image):
+            return super().forward(image.float()).softmax(1).argmax(1).unsqueeze(1).to(torch.uint8)
+
+    torch.manual_seed(3)
+    module, image = Classes(3, 4, 3, bias=False), uniform_noise((30, 50, 3), np.uint8)
+    table, report = convert(exported(module, 3), [image], 1 / 128, -1)
+    expected = module(torch.tensor(np.moveaxis(image / 128 - 1, 2, 0)[None]))[0, 0].numpy()
+    assert min(np.mean(Network(table, 50).run(image)[..., 0] == expected), report.agreement) > 0.995
+    assert len(np.unique(expected)) > 1
+
+
 REFUSED = {
+    "Cast_0": (lambda g: g.add("Cast", g.add("Cast", "image", to=onnx.TensorProto.INT32), to=1), "change their type"),
     "Tanh_0": (lambda g: g.add("Tanh", "image"), "no such operator"),
     "GlobalAveragePool_0": (lambda g: g.add("GlobalAveragePool", "image"), "no such operator"),
     "Mul_0": (lambda g: g.add("Mul", "image", "image"), "only by a constant"),
