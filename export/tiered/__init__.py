@@ -1,0 +1,1 @@
+"""Training and export of the tiered autoencoder and its predictors."""
