@@ -79,7 +79,7 @@ def encode_raster(
         raise InputError(f"the output {out} is named like an image; give the stream's name last, ending in .obc")
     codec = codec or default_codec(options | {"mask": mask})
     options = _settle_options(raster, codec, options)
-    metadata = _metadata_to_send(raster, codec, options, keep_metadata)
+    metadata = _metadata_to_send(raster, mask is None and CODECS[codec].is_lossless(options), keep_metadata)
     if band_names and len(band_names) != raster.bands:
         raise OptionError(f"{len(band_names)} bands are named, and {raster.files[0]} has {raster.bands}; name each")
     metadata |= {"names": list(band_names)} if band_names and keep_metadata else {}
@@ -195,13 +195,13 @@ def _settle_options(raster: Raster, codec: str, options: dict[str, Any]) -> dict
     return options
 
 
-def _metadata_to_send(raster: Raster, codec: str, options: dict[str, Any], keep: bool) -> dict[str, Any]:
+def _metadata_to_send(raster: Raster, exact: bool, keep: bool) -> dict[str, Any]:
     metadata = dict(raster.metadata)
-    if not CODECS[codec].is_lossless(options):
+    if not exact:
         if "palette" in metadata:
             raise OptionError(
                 f"{raster.files[0]} holds palette indices, where an error of one is another colour or class; "
-                "use --lossless"
+                "use --lossless, and no mask"
             )
         # The decoded samples will have other statistics.
         tags = {name: of for name, of in metadata.pop("band_tags", {}).items() if not name.startswith("STATISTICS_")}
