@@ -6,6 +6,7 @@ from onboard.codecs.codec import Codec
 from onboard.codecs.grid.spec import Grid
 from onboard.codecs.klt.spec import Klt, MultiKlt
 from onboard.codecs.pyramid.spec import Pyramid
+from onboard.codecs.tiered.spec import Tiered
 from onboard.codecs.wsync.spec import WSync
 from onboard.errors import OptionError, StreamError
 from onboard.stream import Header
@@ -17,6 +18,7 @@ _ALL: list[Codec] = [
     WSync(),
     Klt(),
     MultiKlt(),
+    Tiered(),
     Grid(),
 ]
 

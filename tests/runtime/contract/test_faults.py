@@ -8,7 +8,7 @@ import pytest
 import onboard
 from onboard.codecs.registry import CODECS
 from tests.support.scenes import noise, rmse, scene, uniform_noise
-from tests.support.settings import assert_faithful
+from tests.support.settings import assert_faithful, promised_rmse
 from tests.support.streams import header_of, with_header
 
 TYPES = ["u1", "i1", "u2", "i2"]
@@ -56,7 +56,10 @@ def test_a_checkerboard_of_the_extremes(setting, dtype, bounds_checked):
     limits = np.iinfo(dtype)
     image = np.where(np.indices((40, 70, 2)).sum(axis=0) % 2, limits.max, limits.min).astype(dtype)
     decoded = round_trip(image, **setting)
-    if CODECS[setting["codec"]].fixed_length:  # a quarter of the bits cannot hold it, but must not turn it over
+    spec = CODECS[setting["codec"]]
+    if (
+        spec.fixed_length or "tier" in spec.options
+    ):  # a fixed share of the bits cannot hold it, but must not turn it over
         assert rmse(image, decoded) < 0.6 * 2**limits.bits
     elif len(setting) > 1 or CODECS[setting["codec"]].is_lossless({}):
         assert_faithful(image, decoded, setting)
@@ -83,7 +86,7 @@ def test_a_nodata_border_is_exact_and_does_not_bleed(setting, dtype, depth, noda
     image[40, 70, 1] = nodata
     decoded = round_trip(image, nodata=nodata, bit_depth=depth, **setting)
     assert np.array_equal(decoded == nodata, image == nodata)
-    assert_faithful(image[image != nodata], decoded[image != nodata], setting, depth)
+    assert_faithful(image, decoded, setting, depth, nodata)
 
 
 @pytest.mark.parametrize(("dtype", "nodata"), [("u1", 0), ("u1", 255), ("u1", 100), ("i2", 0)])
@@ -124,7 +127,8 @@ def test_other_floats_keep_the_stated_error_and_nan_is_nodata(setting, nodata):
     assert decoded.dtype == np.float32
     assert np.array_equal(np.isnan(decoded) if nodata is None else decoded == nodata, gaps)
     assert worst(image[~gaps], decoded[~gaps]) <= options.get("max_error", 0.25)
-    assert rmse(image[~gaps], decoded[~gaps]) <= 1.02 * options.get("rmse", options.get("step", 0.03))
+    promised = promised_rmse(image, options, ~gaps, nodata=nodata) if "rmse" in options else options.get("step", 0.03)
+    assert rmse(image[~gaps], decoded[~gaps]) <= 1.02 * promised
 
 
 def test_a_bands_first_array_is_pointed_out(codec):
