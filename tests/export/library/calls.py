@@ -13,10 +13,12 @@ import pytest
 
 from export.library import build, link_program
 from onboard import native
-from onboard.codecs.registry import CODECS
+from onboard.codecs.registry import FLIGHT_CODECS
+from tests.support import settings
 
 HERE = Path(__file__).parent
-RATES = ("step", "rmse", "bpp", "max_error")
+RATES = ("step", "rmse", "bpp", "max_error", "tier")
+SETTINGS = {name: setting for name, setting in settings.SETTINGS.items() if setting["codec"] in FLIGHT_CODECS}
 TYPES = ("uint8", "int8", "uint16", "int16")
 
 
@@ -33,22 +35,28 @@ def interface():
     return ffi, ffi.dlopen(str(host_library().shared))
 
 
-def settings_for(image, codec, bit_depth=0, nodata=None, mask=None, **rate):
+def settings_for(image, codec, bit_depth=0, nodata=None, mask=None, discard=False, **rate):
     """The numbers of onboard_settings, in their order."""
     ((option, value),) = rate.items() or [(None, 0)]
     return {
-        "codec": CODECS[codec].number,
+        "codec": FLIGHT_CODECS[codec].number,
         "width": image.shape[1],
         "height": len(image),
         "bands": image.shape[2],
         "sample_type": TYPES.index(image.dtype.name),
         "bit_depth": bit_depth,
         "rate": (None, *RATES).index(option),
-        "rate_value": value if option == "max_error" else int(value * 65536),
+        "rate_value": value if option in ("max_error", "tier") else int(value * 65536),
         "has_mask": mask is not None,
         "has_nodata": nodata is not None,
         "nodata": nodata or 0,
+        "discard": discard,
     }
+
+
+def named(result):
+    ffi, lib = interface()
+    return ffi.string(lib.onboard_error_name(result)).decode().removeprefix("ONBOARD_ERROR_")
 
 
 def pointer(array, offset=0):
@@ -117,7 +125,7 @@ def link_bare(built, *files):
 
 def drive(built, image, codec, link=False, **options):
     """What driver.c makes of an image, and the bytes of stack that it took."""
-    job = struct.pack("<10IiI", *settings_for(image, codec, **options).values(), link)
+    job = struct.pack("<10Ii2I", *settings_for(image, codec, **options).values(), link)
     command = [*runner_of(built.target), link_bare(built, HERE / "driver.c")]
     done = subprocess.run(command, input=job + np.ascontiguousarray(image).tobytes(), capture_output=True, check=True)
     return done.stdout, int.from_bytes(done.stderr, "little")

@@ -44,7 +44,7 @@ __attribute__((noinline)) static void encode(const onboard_settings *settings) {
 
 ENTRY void _start(void) {
     static onboard_settings settings;
-    transfer(READ, 0, &settings, offsetof(onboard_settings, nodata) + sizeof settings.nodata);
+    transfer(READ, 0, &settings, offsetof(onboard_settings, discard) + sizeof settings.discard);
     transfer(READ, 0, &uses_link, sizeof uses_link);
     volatile uint8_t *top = __builtin_frame_address(0);
     uint32_t depth = 256; /* below this function's own frame */

@@ -8,11 +8,10 @@ import pytest
 
 import onboard
 from export.library import build
-from onboard.codecs.registry import CODECS
+from onboard.codecs.registry import CODECS, FLIGHT_CODECS
 from onboard.rasters import open_raster
-from tests.export.library.calls import host_library
+from tests.export.library.calls import SETTINGS, host_library
 from tests.support.scenes import scene, uniform_noise
-from tests.support.settings import SETTINGS
 
 IMAGE = scene(37, 150, 3, np.uint16, 12)
 VARIANTS = {
@@ -41,7 +40,7 @@ def test_the_library_gives_the_same_bytes(setting):
     assert_exact(IMAGE, nodata=int(IMAGE[5, 5, 0]), bit_depth=12, **setting)
 
 
-@pytest.mark.parametrize("codec", CODECS)
+@pytest.mark.parametrize("codec", FLIGHT_CODECS)
 def test_the_library_gives_the_same_bytes_for_real_scenes(shared, codec):
     paths = sorted((shared / "scenes" / "test").glob("*.tif"))[::4]
     assert paths
@@ -71,6 +70,14 @@ def test_a_fresh_process_needs_neither_numba_nor_llvm(tmp_path):
     np.save(tmp_path / "image.npy", IMAGE)
     command = [sys.executable, "-c", FRESH, tmp_path / "image.npy", host_library().shared]
     assert subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout == onboard.encode(IMAGE)
+
+
+@pytest.mark.parametrize("codec", [name for name in CODECS if name not in FLIGHT_CODECS])
+def test_a_codec_that_needs_onnxruntime_is_refused(codec):
+    with pytest.raises(onboard.OptionError, match=f"{codec} needs onnxruntime"):
+        onboard.encode(IMAGE, codec, library=host_library().shared)
+    with pytest.raises(onboard.OptionError, match=f"{codec} needs onnxruntime"):
+        build("host", [codec])
 
 
 def test_what_cannot_be_done_is_explained(tmp_path):

@@ -7,19 +7,13 @@ import numpy as np
 import pytest
 
 import onboard
-from onboard.codecs.registry import CODECS
+from onboard.codecs.registry import FLIGHT_CODECS
 from onboard.native import aligned_buffer
-from tests.export.library.calls import Session, host_library, interface, pointer, settings_for
+from tests.export.library.calls import SETTINGS, Session, host_library, interface, named, pointer, settings_for
 from tests.support.scenes import scene, uniform_noise
-from tests.support.settings import SETTINGS
 
 IMAGE = scene(37, 150, 3, np.uint16, 12)
-TRAINED = [name for name, codec in CODECS.items() if codec.default_model]
-
-
-def named(result):
-    ffi, lib = interface()
-    return ffi.string(lib.onboard_error_name(result)).decode().removeprefix("ONBOARD_ERROR_")
+TRAINED = [name for name, codec in FLIGHT_CODECS.items() if codec.default_model]
 
 
 def sizing(fields):
@@ -44,10 +38,10 @@ def test_settings_give_the_stream_that_python_gives(setting):
         assert stream == onboard.encode(image, **setting, **options), image.shape
 
 
-@pytest.mark.parametrize("codec", CODECS)
+@pytest.mark.parametrize("codec", FLIGHT_CODECS)
 def test_tiles_are_cut_as_in_python(codec):
     for width, bands in [(1536, 1), (1537, 1), (3073, 10), (1409, 11), (257, 200), (20_000, 1), (513, 64)]:
-        session = Session({"codec": CODECS[codec].number, "width": width, "bands": bands})
+        session = Session({"codec": FLIGHT_CODECS[codec].number, "width": width, "bands": bands})
         session.init()
         assert session.stream == onboard.Encoder(width, bands, np.uint8, codec).push(np.empty((0, width, bands), "u1"))
 
@@ -57,6 +51,30 @@ def test_a_mask_may_hold_any_byte():
     mask[:, 40:] = 255
     stream = Session(settings_for(IMAGE, "pyramid", mask=mask, step=4)).encode(IMAGE, mask)
     assert stream == onboard.encode(IMAGE, step=4, mask=mask) != onboard.encode(IMAGE, step=4)
+
+
+@pytest.mark.parametrize("codec", [name for name, spec in FLIGHT_CODECS.items() if "discard" in spec.options])
+def test_masked_zones_can_be_discarded(codec):
+    options = {"mask": np.tri(*IMAGE.shape[:2], 60, np.uint8), "discard": True}
+    stream = Session(settings_for(IMAGE, codec, **options)).encode(IMAGE, options["mask"])
+    assert stream == onboard.encode(IMAGE, codec, **options)
+    assert len(stream) < 0.8 * len(onboard.encode(IMAGE, codec))
+
+
+def test_tiered_takes_a_tier_and_counts_the_blocks_that_it_missed():
+    session = Session(settings_for(IMAGE, "tiered", tier=2))
+    assert session.encode(IMAGE) == onboard.encode(IMAGE, "tiered", tier=2)
+    session, counts = Session(settings_for(IMAGE, "tiered", rmse=0.01)), []
+    session.encode(IMAGE)
+    for library in (None, host_library().shared):
+        encoder = onboard.Encoder(150, 3, np.uint16, "tiered", rmse=0.01, library=library)
+        encoder.push(IMAGE), encoder.finish()
+        counts.append(encoder.counts)
+    found = {name: getattr(session.lib, f"onboard_{name}")(session.arena) for name in ("blocks", "missed_blocks")}
+    assert counts == [found, found] and found["missed_blocks"] > 0
+    other = Session(settings_for(IMAGE, "btc"))
+    other.init()
+    assert named(other.lib.onboard_missed_blocks(other.arena)) == "UNSUPPORTED"
 
 
 def test_a_header_from_the_ground_stands_for_the_settings():
@@ -82,12 +100,16 @@ def test_a_header_from_the_ground_stands_for_the_settings():
         ({"bit_depth": 7}, "SETTINGS"),
         ({"bit_depth": 264}, "SETTINGS"),
         ({"has_nodata": 1, "nodata": -1}, "SETTINGS"),
-        ({"rate": 5}, "SETTINGS"),
+        ({"rate": 6}, "SETTINGS"),
         ({"rate_value": 3}, "SETTINGS"),
         ({"rate": 1}, "SETTINGS"),
         ({"codec": 2, "rate": 4, "rate_value": 65_536}, "SETTINGS"),
         ({"rate": 4}, "UNSUPPORTED"),
         ({"codec": 3, "has_mask": 1}, "UNSUPPORTED"),
+        ({"discard": 1}, "SETTINGS"),
+        ({"codec": 2, "has_mask": 1, "discard": 1}, "UNSUPPORTED"),
+        ({"rate": 5, "rate_value": 2}, "UNSUPPORTED"),
+        ({"codec": 7, "rate": 5, "rate_value": 5}, "SETTINGS"),
         ({"width": 131_072, "bands": 2048}, "TOO_LARGE"),
     ],
 )
@@ -127,11 +149,11 @@ def test_a_cap_that_cannot_be_met_ends_the_image():
     assert (named(session.init()), named(session.push(IMAGE[:1]))) == ("OVER_BUDGET", "STATE")
 
 
-@pytest.mark.parametrize("codec", CODECS)
+@pytest.mark.parametrize("codec", FLIGHT_CODECS)
 def test_a_codec_takes_a_limit_if_the_registry_says_so(codec):
     session = Session(settings_for(IMAGE, codec))
     session.init()
-    expected = "ONBOARD_OK" if CODECS[codec].can_limit else "UNSUPPORTED"
+    expected = "ONBOARD_OK" if FLIGHT_CODECS[codec].can_limit else "UNSUPPORTED"
     assert named(session.lib.onboard_limit(session.arena, 500)) == expected
 
 
@@ -149,7 +171,7 @@ def test_uplinked_tables_serve_and_a_flipped_bit_in_them_is_found(codec):
 @pytest.mark.parametrize(("codec", "owner"), [("klt", "multi-klt"), ("pyramid", "btc"), ("btc", "klt")])
 def test_the_tables_of_another_codec_are_refused(codec, owner):
     session = Session(settings_for(IMAGE, codec))
-    assert session.lib.onboard_builtin_tables(CODECS[owner].number, session.tables) == 0
+    assert session.lib.onboard_builtin_tables(FLIGHT_CODECS[owner].number, session.tables) == 0
     assert named(session.init()) == "TABLES"
 
 

@@ -10,10 +10,9 @@ from elftools.elf.elffile import ELFFile
 import onboard
 from export.library import TARGETS, build
 from export.library.kernels import kernel_object
-from export.library.sources import ENTRIES, module_of
+from export.library.parts import PARTS
 from firmware_sim.link.coding import Coding
 from firmware_sim.link.sender import Sender
-from onboard.codecs.registry import CODECS
 from tests.export.library.calls import drive
 from tests.support.scenes import scene
 
@@ -50,7 +49,7 @@ def test_the_shared_library_exports_the_header_and_needs_only_block_moves(target
 def multiplies_in_innermost_loops(codec, target):
     """For each loop that holds no other, how many vector multiplies it has."""
     processor, multiply = NEON[target]
-    with kernel_object(module_of(CODECS[codec]), ENTRIES, TARGETS[target]).open("rb") as file:
+    with kernel_object(PARTS[codec].module, PARTS[codec].entries, TARGETS[target]).open("rb") as file:
         text = ELFFile(file).get_section_by_name(".text").data()
     disassembler = capstone.Cs(*processor)
     disassembler.skipdata = True
@@ -62,7 +61,9 @@ def multiplies_in_innermost_loops(codec, target):
 
 
 @pytest.mark.parametrize("target", NEON)
-@pytest.mark.parametrize(("codec", "loops"), [("pyramid", 6), ("adaline", 1), ("klt", 1), ("btc", 1), ("wsync", 1)])
+@pytest.mark.parametrize(
+    ("codec", "loops"), [("pyramid", 6), ("adaline", 1), ("klt", 1), ("btc", 1), ("wsync", 1), ("network", 1)]
+)
 def test_the_hot_loops_multiply_in_neon(codec, loops, target):
     counts = multiplies_in_innermost_loops(codec, target)
     assert sum(count >= 4 for count in counts) >= loops, counts

@@ -4,12 +4,18 @@ import numpy as np
 import pytest
 
 import onboard
-from firmware_sim.commands import DEMO_BIT_DEPTH, DEMO_SCENE
-from onboard.codecs.registry import CODECS
+from firmware_sim.loop.camera import Camera
+from firmware_sim.qualification.workload import Workload
+from firmware_sim.scenes import DEMO_BIT_DEPTH, DEMO_SCENE
+from onboard import models
+from onboard.codecs.registry import FLIGHT_CODECS
+from onboard.network.loading import pack_network
 from onboard.rasters import open_raster
+from tests.export.library.calls import SETTINGS
 from tests.firmware_sim.boards.benches import ARM, encode_on, library_for
+from tests.runtime.screening.skies import cloudy
+from tests.support.networks import NAMES, network
 from tests.support.scenes import scene, uniform_noise
-from tests.support.settings import SETTINGS
 
 
 @pytest.fixture(params=["cffi", "host", *ARM])
@@ -57,7 +63,7 @@ def test_the_packaged_scene(encode, name):
     assert encode(image, **options) == onboard.encode(image, **options)
 
 
-@pytest.mark.parametrize("codec", CODECS)
+@pytest.mark.parametrize("codec", FLIGHT_CODECS)
 def test_real_scenes(encode, codec, shared):
     paths = sorted((shared / "scenes" / "test").glob("*.tif"))
     assert paths
@@ -66,9 +72,24 @@ def test_real_scenes(encode, codec, shared):
         assert encode(image, codec=codec, nodata=nodata) == onboard.encode(image, codec, nodata=nodata), path.name
 
 
-@pytest.mark.parametrize("codec", [name for name, spec in CODECS.items() if "mask" in spec.options])
+@pytest.mark.parametrize("codec", [name for name, spec in FLIGHT_CODECS.items() if "mask" in spec.options])
 def test_a_mask(encode, codec):
     image, mask = scene(40, 90), np.tri(40, 90, 20, np.bool_)
     assert (
         encode(image, codec=codec, mask=mask) == onboard.encode(image, codec, mask=mask) != onboard.encode(image, codec)
     )
+
+
+@pytest.mark.parametrize("target", ["host", *ARM])
+def test_networks_and_the_cloud_model(open_board, target, tmp_path):
+    board, jobs = open_board(target), [(models.FOLDER / "cloud-1.obw", cloudy(45, 77)[0])]
+    for case, path in ((network(name), tmp_path / f"{name}.obw") for name in NAMES):
+        path.write_bytes(pack_network(case.table))
+        jobs += [(path, image) for image in (case.image(1, 1), case.image(37, 131))]
+        jobs.append((path, uniform_noise((18, 33, case.bands + 1), case.dtype)))
+    for path, image in jobs:
+        workload = Workload(Camera(image, image.shape[1], 16, 100), len(image), path)
+        assert workload.run(board, float)[1] == 0, (path.name, image.shape)
+    workload.expected[0][0, 0] += 1
+    assert workload.run(board, float)[1] == 1
+    assert encode_on(board, image, "btc") == onboard.encode(image, "btc")

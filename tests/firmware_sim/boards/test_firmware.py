@@ -13,9 +13,9 @@ from export.library import target_named
 from firmware_sim.boards.board import BoardFaultError
 from firmware_sim.boards.protocol import Clock, Fault
 from firmware_sim.boards.transports import Pipe
-from firmware_sim.commands import DEMO_BIT_DEPTH
 from firmware_sim.link.transmit import Link
 from firmware_sim.loop.camera import Camera, demo_scene
+from firmware_sim.scenes import DEMO_BIT_DEPTH
 from onboard.codecs.registry import CODECS
 from onboard.planning import Geometry, make_plan
 from tests.firmware_sim.boards.benches import ARM, encode_on, plan_for, received

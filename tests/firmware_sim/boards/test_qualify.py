@@ -8,8 +8,12 @@ import pytest
 
 from export.library import targets
 from firmware_sim.qualification.reading import SHIPPED, read_study
+from onboard import models
 from onboard.cli import main
+from onboard.network.loading import pack_network
+from onboard.network.runner import Network
 from tests.firmware_sim.boards.benches import ARM, require_tools, weighty_bit
+from tests.support.networks import network
 from tests.support.scenes import scene
 
 # The board is emulated, so its clock is a count and every figure is the same on any machine.
@@ -224,3 +228,47 @@ def test_a_scene_is_found_beside_its_profile_and_scanned_as_it_is(tmp_path):
     (tmp_path / "own.toml").write_text(text.replace("bit_depth = 13", "bit_depth = 8"), encoding="utf-8")
     with pytest.raises(ValueError, match=r"camera\.scene: .* set the camera's bit_depth to 1[12]"):
         read_study(tmp_path / "own.toml")
+
+
+@pytest.fixture
+def for_a_network(tmp_path):
+    """The changes that make the profile a network's."""
+    (tmp_path / "net.obw").write_bytes(pack_network(network("unet").table))
+    return [
+        ('[codec]\nname = "pyramid"\nstep = 16', '[network]\nmodel = "net.obw"'),
+        ('[link]\nbit_rate = "1M"\nebn0 = 10', ""),
+        ("psnr = 50", "latency = 1"),
+        ("bands = 2", "bands = 4"),
+    ]
+
+
+def test_a_network_is_qualified_like_a_codec(qualify, arm, for_a_network, tmp_path):
+    status, report, _ = qualify(*for_a_network)
+    board, found = report["boards"][0], by_name(report)
+    assert (status, board["bit_exact"], report["requirements"]) == (0, True, [])
+    assert 0 < board["memory"]["arena"] - Network(tmp_path / "net.obw", 200).arena_bytes <= 64
+    assert 0.25 < board["instructions_per_sample"] * 4 / network("unet").report.multiply_adds < 4
+    assert 0.16 < found["latency"]["measured"] < 0.5
+    assert "net.obw" in (tmp_path / "out" / "qualification.html").read_text(encoding="utf-8")
+    status, report, error = qualify(*for_a_network, ("line_rate = 100", "line_rate = 1e5"), ("2MiB", "64KiB"))
+    assert status == 1 and "throughput is" in error and "memory is" in error
+
+
+def test_a_model_alone_gets_the_default_camera_and_boards():
+    study = read_study(models.FOLDER / "cloud-1.obw")
+    assert (study.scenario.part, len(study.profile.board)) == ("cloud", 3)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (("bands = 4", "bands = 3"), "network: net.obw reads 4 bands, and the camera has 3"),
+        (("net.obw", "absent.obw"), "network: cannot read the model"),
+        (("net.obw", "profile.toml"), "holds no weight tables"),
+        (("latency = 1", "psnr = 40"), "requirements.psnr does not go with [network]"),
+        (("[network]", "[codec]\n[network]"), "codec does not go with [network]"),
+    ],
+)
+def test_a_mistake_in_a_networks_profile_is_named(qualify, for_a_network, change, message):
+    status, _, error = qualify(*for_a_network, change)
+    assert status == 2 and message in error
