@@ -38,8 +38,9 @@ class Control(Struct):
     square: int  # of the target, Q16
     trial: int  # the last one run; 0 before the first
     balance: int  # samples less loads, over the strips that no longer change
+    columns: int  # of blocks
     count: int
-    standings: Many[Standing]
+    standings: Many[Standing]  # by group and column
     missed: int
 
 
@@ -64,15 +65,27 @@ def _raise(control: Control, standing: Standing) -> bool:
     return True
 
 
+@inline_kernel
+def _is_beside_a_miss(control: Control, index: int) -> bool:
+    column, found = index % control.columns, False
+    for other in range(index - (column > 0), index + (column < control.columns - 1) + 1):
+        standing = control.standings[other]
+        found |= (
+            standing.changed <= control.trial and standing.tier == TIERS and standing.own.load > standing.own.samples
+        )
+    return found
+
+
 @kernel
 def _raise_failures(control: Control) -> bool:
-    """The block above was settled on the guess that this one would take its tier."""
+    """The block above was settled on the guess that this one would take its tier. One of nodata has only spills."""
     raised = False
     for index in range(control.count):
         standing = control.standings[index]
         own, above = standing.own, standing.above
         spills = above.load > max(above.samples, standing.above_load) + above.samples // _SPILL
-        if own.load > own.samples or (spills and standing.tier < standing.above_tier):
+        spills = spills and standing.tier < standing.above_tier
+        if own.load > own.samples or spills or (own.samples == 0 and _is_beside_a_miss(control, index)):
             raised |= _raise(control, standing)
     return raised
 

@@ -17,7 +17,7 @@ from onboard.codecs.tiered.payload import Coder, block_bits, carve_coder, tile_b
 from onboard.codecs.tiered.reference import keep
 from onboard.codecs.tiered.shape import BLOCK_CELLS, BLOCK_COLUMNS, CHANNELS, GROUP_BANDS, TIERS
 from onboard.codecs.tiered.synthesis import carve_latents
-from onboard.codecs.tiered.trials import Trials, carve_trials, note_sent, standing_of, try_tile
+from onboard.codecs.tiered.trials import Trials, carve_trials, note_sent, open_standing, standing_of, try_tile
 from onboard.codecs.tiered.weights import ALL_CONTEXTS, Model, carve_model, frequencies_in, read_model, weights_of
 from onboard.engine import status
 from onboard.engine.encoding import EncoderKernels, encoder_exports
@@ -126,8 +126,7 @@ def begin(state: Encoder) -> None:
         for group in range(state.model.groups):
             state.tiers[group, column] = 1 if masked else state.top_tier
             if state.checked:
-                standing = standing_of(state.trials, group, column)
-                standing.tier, standing.masked, standing.changed = 1, masked, 1
+                open_standing(state.trials, engine, group, column, masked)
 
 
 @kernel
@@ -195,7 +194,7 @@ def review(state: Encoder) -> int:
     state.settled = control.trial > 0 and not needs_trial(control)
     control.trial += 1
     for group in range(state.model.groups):
-        for column in range(state.trials.columns):
+        for column in range(control.columns):
             standing = standing_of(state.trials, group, column)
             if standing.changed == control.trial:
                 _take_tier(state, group, column, standing.tier)

@@ -5,7 +5,7 @@ import numpy as np
 from onboard.codecs.pyramid.lifting import CARRIED_ROWS
 from onboard.codecs.pyramid.pixels import CENTRE, fraction_bits
 from onboard.codecs.pyramid.shape import CELL, STRIP_ROWS
-from onboard.codecs.tiered.shape import BLOCK_COLUMNS, TRIAL_LAG
+from onboard.codecs.tiered.shape import BLOCK_COLUMNS, GROUP_BANDS, TRIAL_LAG
 from onboard.engine.image import Image
 from onboard.engine.state import Engine, rows_of
 from onboard.engine.status import ABSENT
@@ -55,6 +55,16 @@ def keep(reference: Reference, engine: Engine, band: int, column: int, plane: In
             index, left = row * CELL + phase, column * BLOCK_COLUMNS + phase
             store(codes, (index, 0), load(plane, (CARRIED_ROWS + row, phase, start)) + CENTRE >> shift)
             poke(counted, index, _counted_lanes(engine, band, row, left) if row < rows else 0)
+
+
+@kernel
+def has_samples(reference: Reference, strip: int, group: int, column: int) -> bool:
+    """Whether any of a block's samples count."""
+    counted, lanes = reference.counted[strip % SLOTS], 0
+    for band in range(group * GROUP_BANDS, min((group + 1) * GROUP_BANDS, len(counted))):
+        for index in range(STRIP_ROWS * CELL):
+            lanes |= peek(counted, (band, column, index))
+    return lanes != 0
 
 
 @kernel

@@ -13,8 +13,8 @@ from onboard.codecs.pyramid.shape import LAG_STRIPS
 from onboard.codecs.tiered.control import Control, Standing, load_of
 from onboard.codecs.tiered.layers import Work
 from onboard.codecs.tiered.payload import tile_blocks
-from onboard.codecs.tiered.reference import Reference, carve_reference, compare
-from onboard.codecs.tiered.shape import BLOCK_CELLS, BLOCK_COLUMNS, GROUP_BANDS
+from onboard.codecs.tiered.reference import Reference, carve_reference, compare, has_samples
+from onboard.codecs.tiered.shape import BLOCK_CELLS, BLOCK_COLUMNS, GROUP_BANDS, TIERS
 from onboard.codecs.tiered.synthesis import carve_latents, carve_synthesis, feed, finish
 from onboard.codecs.tiered.weights import Model, weights_of
 from onboard.engine.state import Engine, outgoing_strip, strips_in
@@ -28,7 +28,6 @@ from onboard.kernels.structs import Many, Struct, axes, local
 class Trials(Struct):
     control: Control
     reference: Reference
-    columns: int  # of blocks
     outgoing: Int32s = axes("group channel row column")  # latents, as they would be decoded
     following: Int32s = axes("group channel row column")
     sent: Many[Lines]  # by tile
@@ -38,8 +37,8 @@ class Trials(Struct):
 @kernel
 def carve_trials(trials: Trials, engine: Engine, groups: int, widest: int) -> None:
     arena, image = engine.arena, engine.image
-    trials.columns = ceil_div(image.width, BLOCK_COLUMNS)
-    trials.control.count = groups * trials.columns
+    trials.control.columns = ceil_div(image.width, BLOCK_COLUMNS)
+    trials.control.count = groups * trials.control.columns
     trials.control.standings = carve_many(arena, Standing, trials.control.count)
     carve_reference(trials.reference, arena, image)
     trials.outgoing, trials.following = carve_latents(arena, image, groups), carve_latents(arena, image, groups)
@@ -54,7 +53,16 @@ def carve_trials(trials: Trials, engine: Engine, groups: int, widest: int) -> No
 
 @inline_kernel
 def standing_of(trials: Trials, group: int, column: int) -> Standing:
-    return trials.control.standings[group * trials.columns + column]
+    return trials.control.standings[group * trials.control.columns + column]
+
+
+@kernel
+def open_standing(trials: Trials, engine: Engine, group: int, column: int, masked: int) -> None:
+    """A block starts at tier 1, unless it is all nodata above samples: nothing would measure what it spills on them."""
+    standing, reference, strip = standing_of(trials, group, column), trials.reference, outgoing_strip(engine)
+    standing.tier, standing.masked, standing.changed = 1, masked, 1
+    if not masked and 0 <= strip < strips_in(engine) - 1 and not has_samples(reference, strip, group, column):
+        standing.tier = TIERS if has_samples(reference, strip + 1, group, column) else 1
 
 
 @kernel
@@ -71,7 +79,7 @@ def _copy_lines(lines: Lines, room: Lines, sent: Lines, band: int, size: int) ->
 def _has_changed(trials: Trials, group: int, first: int, stop: int) -> bool:
     """Whether this trial has anything new for those columns of blocks, or beside them."""
     changed = False
-    for column in range(max(first - 1, 0), min(stop + 1, trials.columns)):
+    for column in range(max(first - 1, 0), min(stop + 1, trials.control.columns)):
         changed |= standing_of(trials, group, column).changed == trials.control.trial
     return changed
 

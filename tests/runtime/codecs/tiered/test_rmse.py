@@ -95,6 +95,14 @@ def test_nodata_neither_counts_nor_dilutes_the_error():
     assert rmse(image[valid], coded(image, rmse=target, nodata=0)[1][valid]) <= 1.02 * target
 
 
+@pytest.mark.parametrize("gap", [np.s_[:16], np.s_[:, :128], np.s_[:, 128:]], ids=["above", "left", "right"])
+def test_a_block_of_nodata_is_not_left_to_spoil_its_neighbour(gap):
+    image = scene(48, 256, 3, np.uint16) | 1
+    image[gap] = 0
+    errors = [rmse(image, coded(image, nodata=0, **options)[1]) for options in ({"rmse": 1}, {"tier": 4})]
+    assert errors[0] == errors[1]
+
+
 def test_real_scenes(shared):
     for name, whole in scenes_in(shared / "scenes" / "test"):
         image = whole[:112, :512, :7]
