@@ -1,0 +1,1 @@
+"""Training and export for `channel-ar`, `joint-ar` and `vector-prior`."""
