@@ -1,7 +1,7 @@
 """The network executor against onnxruntime in float, one thread each, on an input of 2,048 columns.
 
-onnxruntime gets its input ready in float, every graph optimisation, and the better of a whole image and strips of 64
-rows with no overlap. The executor is timed from integer rows to integer rows.
+onnxruntime gets its input ready in float, and the best of six settings: with or without its blocked layout, on the
+whole image or on strips that do not overlap. The executor is timed from integer rows to integer rows.
 """
 
 import argparse
@@ -16,7 +16,8 @@ from export.network.conversion import convert
 from onboard.models import FOLDER
 from onboard.network.runner import Network
 
-ROWS, STRIP_ROWS, SCALE = 256, 64, 1 / 255
+ROWS, SCALE = 256, 1 / 255
+LEVELS = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_ALL, onnxruntime.GraphOptimizationLevel.ORT_ENABLE_EXTENDED
 
 
 def measure(path: Path, columns: int) -> None:
@@ -24,20 +25,21 @@ def measure(path: Path, columns: int) -> None:
     image = np.random.default_rng(0).integers(0, 256, (ROWS, columns, channels), np.uint8)
     table, report = convert(path, [image[:64, left : left + 128] for left in range(0, 512, 128)], SCALE)
     network = Network(table, columns)
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = options.inter_op_num_threads = 1
-    options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_ALL
-    session = onnxruntime.InferenceSession(path, options, ["CPUExecutionProvider"])
-    planes, name = np.moveaxis(image * SCALE, 2, 0)[None], session.get_inputs()[0].name
+    planes = np.moveaxis(image * SCALE, 2, 0)[None]
 
-    def ratio_at(rows: int) -> float:
-        pieces = [piece.astype(np.float32, order="C") for piece in np.split(planes, ROWS // rows, axis=2)]
-        session.run(None, {name: pieces[0]})  # it plans its memory at a first run
-        return speed_ratio(lambda: network.run(image), lambda: [session.run(None, {name: piece}) for piece in pieces])
+    def ratio_at(level: onnxruntime.GraphOptimizationLevel, rows: int) -> float:
+        options = onnxruntime.SessionOptions()
+        options.intra_op_num_threads, options.graph_optimization_level = 1, level
+        session = onnxruntime.InferenceSession(path, options, ["CPUExecutionProvider"])
+        pieces = np.split(planes, ROWS // rows, axis=2)
+        feeds = [{session.get_inputs()[0].name: piece.astype(np.float32, order="C")} for piece in pieces]
+        session.run(None, feeds[0])  # it plans its memory at a first run
+        return speed_ratio(lambda: network.run(image), lambda: [session.run(None, feed) for feed in feeds])
 
+    ratio = min(ratio_at(level, rows) for level in LEVELS for rows in (ROWS, 64, 16))
     print(
         f"{path.name}: {report.multiply_adds:,.0f} multiply-adds a pixel, delay {report.delay} rows, "
-        f"arena {network.arena_bytes / 2**20:.2f} MiB, {min(map(ratio_at, (ROWS, STRIP_ROWS))):.2f} times as fast"
+        f"arena {network.arena_bytes / 2**20:.2f} MiB, {ratio:.2f} times as fast"
     )
 
 

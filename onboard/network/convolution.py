@@ -48,11 +48,8 @@ def _summed(sums: Sums, lines: Int32s, places: Int32s, x: int, weights: Int32s) 
 def _tile(net: Executor, layer: Layer, start: int, x: int, read: int, vectors: int) -> None:
     """All groups at one vector from x, or at a whole tile, while its inputs are in the cache."""
     lines, parameters, pairs, pitch = net.lines, layer.parameters, layer.pairs, layer.pitch
-    activation, room, count = (
-        (peek(parameters, 0), layer.low, layer.high),
-        layer.width - x,
-        ceil_div(2 * pairs, OUTPUTS),
-    )
+    activation, room = (peek(parameters, 0), layer.low, layer.high), layer.width - x
+    count = ceil_div(2 * pairs, OUTPUTS)
     at = 1 + count * layout.GROUP_WORDS
     for index in range(count):
         group = part_of(parameters, 1 + index * layout.GROUP_WORDS, (layout.GROUP_WORDS,))
@@ -87,11 +84,9 @@ def _stage(net: Executor, layer: Layer, x: int, vectors: int) -> None:
     lines, places, stride, stage = net.lines, net.places, layer.column_stride, net.stage
     terms = len(layer.terms)
     for term in range(terms):
-        place = peek(places, terms + term) + x * stride
+        place, target = peek(places, terms + term) + x * stride, stage + term * _TILE
         for vector in range(vectors):
-            store(
-                lines, stage + term * _TILE + vector * LANES, load_every(lines, place + vector * LANES * stride, stride)
-            )
+            store(lines, target + vector * LANES, load_every(lines, place + vector * LANES * stride, stride))
 
 
 @kernel
@@ -102,10 +97,9 @@ def convolve(net: Executor, layer: Layer) -> None:
         poke(places, terms + term, peek(places, term))
         poke(places, term, net.stage + term * _TILE)
     start, x = row_start(layer, layer.done), 0
+    holds_tile = sums_in_registers() >= TILE_VECTORS * OUTPUTS
     while x < layer.width:
-        vectors = (
-            TILE_VECTORS if sums_in_registers() >= TILE_VECTORS * OUTPUTS and layer.width - x > _TILE - LANES else 1
-        )
+        vectors = TILE_VECTORS if holds_tile and layer.width - x > _TILE - LANES else 1
         if strided:
             _stage(net, layer, x, vectors)
         if vectors > 1:
