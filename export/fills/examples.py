@@ -68,7 +68,8 @@ class Examples:
         random = np.random.default_rng([self._seed, step, phase + 1])
         planes = []
         for number in random.integers(_MAX_EXAMPLES, size=BATCH):
-            turned = np.rot90(self._example(int(number)), random.integers(4), (1, 2))[:, :: random.choice([-1, 1])]
+            turned = np.rot90(self._example(int(number)), int(random.integers(4)), (1, 2))
+            turned = turned[:, :: random.choice([-1, 1])]
             top, left = random.integers(NOISE_PERIOD, size=2)
             planes.append(np.concatenate([turned, noise_at(top, left, _SIDE, _SIDE)]))
         parts = torch.from_numpy(np.stack(planes)).split([COMPONENTS, COMPONENTS, 1, COMPONENTS], dim=1)

@@ -15,11 +15,10 @@ from export.fills.networks import Adversarial, Discriminator, Partial
 from export.registry import Job
 from onboard.fills.features import COMPONENTS
 
-DEFAULT_STEPS = 4500
+DEFAULT_STEPS = 3375  # the edge generator takes a third as many
 
 _RATE = 1e-3
 _WARM_UP = 50  # steps
-_EDGE_SHARE = 0.25  # of the steps, for the edge generator
 _IMPORTANCE = torch.tensor([1, 0.5, 0.3]).view(COMPONENTS, 1, 1)
 
 Network = Callable[..., Tensor]
@@ -74,7 +73,7 @@ def _train_adversarial(job: Job) -> None:
     network, edge_judge, picture_judge = Adversarial(), Discriminator(1), Discriminator(COMPONENTS)
     run = _Run(job, nn.ModuleDict({"adversarial": network, "edge_judge": edge_judge, "picture_judge": picture_judge}))
 
-    for batch, _ in run.batches("edges", math.ceil(_EDGE_SHARE * job.steps), network.edge_generator, edge_judge):
+    for batch, _ in run.batches("edges", math.ceil(job.steps / 3), network.edge_generator, edge_judge):
         made, real = _run(network.draw_edges, batch), network.edges_of(batch.detail + batch.missing)
         holes = 1 - batch.known
         loss = 10 * losses.error((made - real) ** 2, torch.zeros(()), holes) + losses.texture(made, real, holes)

@@ -37,4 +37,4 @@ def open_fill(
         return Filler(width, bands, samples)
     from onboard.fills import imitation, network
 
-    return Filler(width, bands, samples, imitation.Imitator(network.load(name, model, threads), samples))
+    return Filler(width, bands, samples, imitation.Imitator(name, network.load(name, model, threads), samples))

@@ -1,5 +1,6 @@
 """What a network sees of a tile: three components, rid of the scene's level, contrast and band count."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -78,7 +79,7 @@ def find_palette(samples: NDArray[Any], known: Mask) -> Palette | None:
     )
 
 
-def _repeat(change: Any, planes: NDArray[Any], times: int) -> NDArray[Any]:
+def _repeat(change: Callable[[NDArray[Any]], NDArray[Any]], planes: NDArray[Any], times: int) -> NDArray[Any]:
     for _ in range(times):
         planes = change(planes)
     return planes
@@ -103,6 +104,12 @@ def detail_of(components: Planes, contrast: Planes) -> Planes:
     """What differs from the local level, in units of the local contrast."""
     level = _repeat(double, _repeat(halve, components, _LEVEL_OCTAVES), _LEVEL_OCTAVES)
     return np.clip((components - level) / contrast, -_MAX_DETAIL, _MAX_DETAIL)
+
+
+def nearness_of(known: Mask) -> NDArray[np.float32]:
+    """1 within about 10 pixels of known ground, falling to 0 at about 40."""
+    cells = _repeat(halve, known.astype(np.float32), 3) > 0
+    return np.minimum(3 * _repeat(double, _repeat(halve, cells.astype(np.float32), 2), 5), 1)
 
 
 @cache

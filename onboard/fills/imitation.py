@@ -15,6 +15,11 @@ _SPAN = STEP + FADE  # of what a tile invents
 _SIDE = _SPAN + 2 * ABOVE  # of what it sees; a multiple of QUANTUM
 _CONTEXT = 24  # pixels around a tile's holes that the network is given, at least
 _RUN_BYTES = 80 << 20  # the session, its work on a tile and the noise: 55 MiB were measured
+# Far from known ground the networks draw artefacts: `partial` a line where its masks end, `adversarial` harsh streaks.
+_FAR_SHARES = {
+    "partial": (0.0, 0.0),
+    "adversarial": (0.2, 0.6),
+}  # there, of the network's correction and of plain noise
 
 
 class _Patch(NamedTuple):
@@ -27,15 +32,16 @@ def _fade(first: bool) -> NDArray[np.float32]:
     return np.concatenate([np.ones_like(RISE) if first else RISE, np.ones(STEP - FADE, np.float32), 1 - RISE])
 
 
-def _around(marked: Mask) -> slice:
-    """Whole quanta of a tile's axis that hold the marked places and their context."""
-    first, last = np.flatnonzero(marked)[[0, -1]] + ABOVE
+def _around(wanted: Mask, axis: int) -> slice:
+    """Whole quanta of a tile's axis that hold the wanted pixels and their context."""
+    first, last = np.flatnonzero(wanted.any(axis=1 - axis))[[0, -1]] + ABOVE
     return slice(max(first - _CONTEXT, 0) // QUANTUM * QUANTUM, (last + _CONTEXT) // QUANTUM * QUANTUM + QUANTUM)
 
 
 class Imitator:
-    def __init__(self, network: Network, samples: Samples) -> None:
+    def __init__(self, name: str, network: Network, samples: Samples) -> None:
         self._network, self._samples = network, samples
+        self._far_network, self._far_noise = _FAR_SHARES[name]
         self._above: dict[int, _Patch] = {}  # the last step's, by first column
 
     @staticmethod
@@ -74,10 +80,12 @@ class Imitator:
         components = np.pad(palette.components(samples, usable), [(0, 0), *frame], mode="edge")
         known = np.pad(known, frame)
         contrast = features.contrast_of(components, known)
-        box = np.s_[..., _around(wanted.any(axis=1)), _around(wanted.any(axis=0))]
+        box = np.s_[..., _around(wanted, 0), _around(wanted, 1)]
         noise = features.noise_at(window.top, left - ABOVE, _SIDE, _SIDE)
         correction = np.zeros_like(components)
         correction[box] = self._network.correct(features.detail_of(components, contrast)[box], known[box], noise[box])
+        far = self._far_network * correction + self._far_noise * noise
+        correction = far + features.nearness_of(known) * (correction - far)
         correction = np.nan_to_num(correction * contrast, posinf=0, neginf=0)[:, ABOVE:-ABOVE, ABOVE:-ABOVE]
         return _Patch(correction * np.outer(_fade(window.top < 0), _fade(left == 0)), palette)
 

@@ -10,7 +10,7 @@ Mask = NDArray[np.bool_]
 
 class Samples:
     def __init__(self, dtype: DTypeLike, sample_range: tuple[float, float], nodata: float | None) -> None:
-        self.dtype = np.dtype(dtype)
+        self.dtype: np.dtype[Any] = np.dtype(dtype)
         self._floats = self.dtype.kind == "f"
         self.working = np.dtype(np.float64 if self._floats or self.dtype.itemsize > 2 else np.float32)
         limits = np.finfo(self.dtype) if self._floats else np.iinfo(self.dtype)
