@@ -13,7 +13,7 @@ class Samples:
         self.dtype: np.dtype[Any] = np.dtype(dtype)
         self._floats = self.dtype.kind == "f"
         self.working = np.dtype(np.float64 if self._floats or self.dtype.itemsize > 2 else np.float32)
-        limits = np.finfo(self.dtype) if self._floats else np.iinfo(self.dtype)
+        limits = np.finfo(self.dtype.name) if self._floats else np.iinfo(self.dtype.name)
         self._low, self._high = max(sample_range[0], float(limits.min)), min(sample_range[1], float(limits.max))
         self.middle = self._low / 2 + self._high / 2
         self._nodata = nodata
