@@ -2,7 +2,7 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint fuzz clean
+.PHONY: demo test lint fuzz bench clean
 
 demo: $(VENV)/runtime.installed
 	$(BIN)/onboard demo --out out
@@ -18,6 +18,10 @@ lint: $(VENV)/test.installed $(VENV)/lint.installed
 
 fuzz: $(VENV)/test.installed
 	$(BIN)/python tests/runtime/fuzz/long_run.py
+
+bench: $(VENV)/test.installed
+	$(if $(SCENES),,$(error name a folder of TIFF scenes: make bench SCENES=FOLDER))
+	$(BIN)/python -m benchmarks "$(SCENES)"
 
 clean:
 	rm -rf $(VENV) build dist
