@@ -35,10 +35,10 @@ def _spectrum(random: np.random.Generator, image: Image, activity: float) -> Ima
     return np.asarray(image @ blends + noise, np.float32)
 
 
-def _patches(random: np.random.Generator, rows: int, columns: int, least: float) -> NDArray[np.bool_]:
+def _patches(random: np.random.Generator, rows: int, least: float) -> NDArray[np.bool_]:
     """Where a sum of random waves is above a level drawn from `least` up."""
     across, down = random.normal(0, 2 ** random.uniform(-6, -1), (2, 8, 1, 1))
-    phases = across * np.arange(columns) + down * np.arange(rows)[:, None] + random.uniform(0, 7, (8, 1, 1))
+    phases = across * np.arange(COLUMNS) + down * np.arange(rows)[:, None] + random.uniform(0, 7, (8, 1, 1))
     return np.asarray(np.sin(phases).sum(axis=0) > random.uniform(least, 2))
 
 
@@ -54,9 +54,9 @@ def draw(scenes: Scenes, random: np.random.Generator) -> Crop:
     gain = min(gain, _PEAK / max(float(image.max()), 1))
     codes = np.ascontiguousarray(np.rint(image * gain), np.uint16)
     if random.random() < 0.1:  # a blank margin, or saturated cloud
-        codes[_patches(random, *codes.shape[:2], least=-4)] = random.choice([0, codes.max()])
+        codes[_patches(random, len(codes), least=-4)] = random.choice([0, codes.max()])
     marks = np.zeros(codes.shape, np.uint8)
     if random.random() < 0.12:
-        marks[_patches(random, *codes.shape[:2], least=-1)] = ABSENT
+        marks[_patches(random, len(codes), least=-1)] = ABSENT
     max_error = 0 if random.random() < 0.18 else round(activity * gain * 2 ** random.normal(-1.5, 1.4))
     return Crop(codes, marks, min(max_error, _PEAK), BILINEAR if random.random() < 0.2 else LEARNED)

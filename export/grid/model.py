@@ -29,9 +29,10 @@ _TAIL_NATS = 12
 
 
 def _not_negative(values: Tensor) -> Tensor:
-    """A ReLU whose gradient leaks, so that a spread that has gone below 0 can come back."""
-    leaky = functional.leaky_relu(values, 0.1)
-    return leaky + (values.relu() - leaky).detach()
+    """A ReLU through which a spread below 0 is still pulled up, but not pushed down without end by flat ground."""
+    below = values.clamp(max=0)
+    below.register_hook(lambda gradient: gradient.clamp(max=0))
+    return values.relu() + (below - below.detach())
 
 
 def _tempered(nats: Tensor) -> Tensor:

@@ -22,7 +22,7 @@ from onboard import tables, tokens
 from onboard.codecs.grid import shape
 from onboard.codecs.grid.spec import Grid
 
-DEFAULT_STEPS = 200
+DEFAULT_STEPS = 120
 _CROPS, _ROOM = 160, 50_000  # crops a step, and the most records that they may give
 _DESCENTS, _RUNS, _RUN_RECORDS = 50, 64, 8  # descents a step; a batch is so many runs of records of one set
 _SHARED_RATE, _OWN_RATE, _OWN_DECAY = 4e-3, 1.5e-3, 0.05
@@ -56,8 +56,8 @@ def train(job: Job) -> None:
     scenes, model = Scenes(job.scenes), Interpolator()
     model.whiten(_observe(model, scenes, np.random.default_rng(job.seed), _ROOM).records)
     checkpoint = Checkpoint(job, model)
-    groups = [{"params": model.shared.parameters(), "weight_decay": 0}, {"params": model.own.parameters()}]
-    optimiser = torch.optim.AdamW(groups, betas=(0.9, 0.99), weight_decay=_OWN_DECAY, fused=True)
+    optimiser = torch.optim.AdamW(model.shared.parameters(), betas=(0.9, 0.99), weight_decay=0, fused=True)
+    optimiser.add_param_group({"params": model.own.parameters(), "weight_decay": _OWN_DECAY})
     for step in checkpoint.steps("weights", job.steps, optimiser):
         random = np.random.default_rng([job.seed, step, 0])
         records = _observe(model, scenes, random, _ROOM).records

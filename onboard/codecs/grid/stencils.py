@@ -16,7 +16,7 @@ def is_known(sweep: int, down: int, across: int) -> bool:
     return (down + across) % 2 == 1 or down < 0
 
 
-def _stencil(sweep: int, guided: int) -> list[tuple[int, int]]:
+def _stencil(sweep: int, guided: int) -> list[tuple[int, ...]]:
     """The own taps, then the guide's. A band without a guide takes more of its own samples instead."""
     known = [tap for tap in _WINDOW if is_known(sweep, *tap)]
     if not guided:
