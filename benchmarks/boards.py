@@ -1,4 +1,4 @@
-"""Instructions a sample of each codec, and of the cloud screen, on the emulated boards, with each one's memory, stack and code.
+"""Instructions a sample of each codec and of the cloud screen on the emulated boards, with memory, stack and code.
 
 python -m benchmarks.boards [TARGET...]
 """
