@@ -67,6 +67,7 @@ def _guess(segment: Segment, band: Band, line: Line, x: int, near: Surroundings,
     if segment.interpolator == shape.LEARNED:  # on flat ground and in a repeated band only bilinear is exact
         detail = select(agreed, detail, saturate(correction, -MAX_INPUT, MAX_INPUT) << shift)
     prediction = saturate(near.mean + detail, 0, band.peak << ESTIMATE_BITS)
+    spread = select(agreed & (bound == 0), 0, spread)  # exact samples hardly ever agree by chance
     spread = (saturate(spread, 0, MAX_INPUT) << shift) + (step >> shape.FLOOR_BITS) + (near.size >> shape.CARRY_BITS)
     nearest = prediction + (1 << ESTIMATE_BITS - 1) >> ESTIMATE_BITS
     lean = prediction - (nearest << ESTIMATE_BITS)
