@@ -93,7 +93,7 @@ def test_the_flight_encoder_computes_what_the_graph_does(interpolator, max_error
     misses = []
     for weight_set in sets:
         chosen = records[records[:, fields.SET, 0] == weight_set]
-        present = chosen[:, fields.PRESENT] > 0
+        present = fields.inputs_of(chosen)[:, -2:].any(axis=1)  # where all taps agree, the network is overruled
         inputs, scalars = (part.swapaxes(0, 1)[:, present] for part in (fields.inputs_of(chosen), chosen))
         (correction, spread), unit = run_graph(session, weight_set, inputs)[0], 2.0 ** scalars[fields.SHIFT]
         floor = scalars[fields.STEP] / unit / 2**shape.FLOOR_BITS + inputs[shape.SUMMARIES_AT + 2] / 2**shape.CARRY_BITS
