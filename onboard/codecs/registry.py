@@ -5,6 +5,7 @@ from onboard.codecs.btc.spec import Btc
 from onboard.codecs.codec import Codec
 from onboard.codecs.grid.spec import Grid
 from onboard.codecs.klt.spec import Klt, MultiKlt
+from onboard.codecs.learned.spec import ChannelAr, JointAr, VectorPrior
 from onboard.codecs.pyramid.spec import Pyramid
 from onboard.codecs.tiered.spec import Tiered
 from onboard.codecs.wsync.spec import WSync
@@ -20,6 +21,9 @@ _ALL: list[Codec] = [
     MultiKlt(),
     Tiered(),
     Grid(),
+    ChannelAr(),
+    JointAr(),
+    VectorPrior(),
 ]
 
 CODECS = {codec.name: codec for codec in _ALL}
