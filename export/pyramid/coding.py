@@ -1,6 +1,7 @@
 """The second phase of training: with the transform fixed, fit the predictors and the tables to real symbols."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,8 +38,12 @@ class Segments:
         coded[:, :, 0].round_()
         return Segments(coded, batch.rank)
 
+    @staticmethod
+    def joined(parts: list["Segments"]) -> "Segments":
+        return Segments(torch.cat([part.latents for part in parts]), torch.cat([part.rank for part in parts]))
 
-def _prior() -> Tensor:
+
+def prior() -> Tensor:
     """(context, class): a logistic law with a faint heavy tail. The top context stands for all that is beyond it."""
     edges = torch.cat([_BUCKET_STARTS[1:] - 0.5, torch.tensor([math.inf])]).double()
     octaves = (torch.arange(CONTEXTS + 6 * shape.CONTEXTS_PER_OCTAVE) + 0.5) / shape.CONTEXTS_PER_OCTAVE
@@ -57,13 +62,42 @@ def _classes(magnitudes: Tensor) -> Tensor:
     return torch.bucketize(magnitudes.contiguous(), _BUCKET_STARTS, right=True) - 1
 
 
-def _kept(sizes: Tensor) -> Tensor:
+def kept_of(sizes: Tensor) -> Tensor:
     """Which latents survive the dropping of each block's trailing channels."""
     large = sizes.unflatten(-1, (-1, shape.BLOCK_CELLS)).amax((-3, -1)) >= shape.DROP_THRESHOLD / _ONE
     channel = torch.arange(CHANNELS)[:, None]
     groups = (large * (channel > 0) * (channel // shape.DROP_QUANTUM + 1)).amax(-2, keepdim=True)
     kept = channel < (groups * shape.DROP_QUANTUM).clamp(min=1)
     return kept.repeat_interleave(shape.BLOCK_CELLS, -1)[..., None, :].expand_as(sizes)
+
+
+def contexts_of(predictor: Predictor, magnitudes: Tensor, rank: Tensor) -> Tensor:
+    return _position(predictor(banks(magnitudes, rank), predictor_set(rank))).clamp(0, CONTEXTS - 1).long()
+
+
+def token_probabilities(logits: Tensor) -> Tensor:
+    """(context, class) to (context, token)."""
+    return logits.softmax(1)[:, _CLASS_OF_TOKEN] / torch.bincount(_CLASS_OF_TOKEN)[_CLASS_OF_TOKEN]
+
+
+def size_costs(logits: Tensor) -> Tensor:
+    """The bits of the magnitudes from 0 to 8, by context; the last has three raw ones."""
+    bits = -token_probabilities(logits)[:, tokens.DIRECT : tokens.FIRST_BUCKET + 1].log2()
+    bits[:, -1] += 3
+    return bits
+
+
+def counted_tables(found: Iterable[tuple[Tensor, Tensor, Tensor]], copies: int = 1) -> tuple[Tensor, Tensor]:
+    """Logits and centroids, from symbols' contexts, magnitudes and latents' excesses; a NaN moves no centroid."""
+    count = copies * CONTEXTS
+    counts, offsets = torch.zeros(count * _CLASSES).double(), torch.zeros(2, count * 2).double()
+    for contexts, magnitudes, excess in found:
+        counts += torch.bincount(contexts.long() * _CLASSES + _classes(magnitudes), minlength=len(counts))
+        sent = (magnitudes > 0) & ~excess.isnan()
+        index, excess = (2 * contexts.long() + (magnitudes > 1))[sent], excess[sent]
+        offsets += torch.stack([torch.bincount(index, w, 2 * count) for w in (excess, torch.ones_like(excess))])
+    logits = (counts.view(count, _CLASSES) + _PRIOR_WEIGHT * prior().repeat(copies, 1)).log()
+    return logits, (offsets[0] / (offsets[1] + _PRIOR_WEIGHT)).view(count, 2).clamp(-0.5, 0.5)
 
 
 class Coder(nn.Module):
@@ -75,7 +109,7 @@ class Coder(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.logits = nn.Parameter(_prior().log())
+        self.logits = nn.Parameter(prior().log())
         self.register_buffer("thresholds", torch.zeros(CONTEXTS))
         self.register_buffer("centroids", torch.zeros(CONTEXTS, 2))
         self.register_buffer("energy", torch.ones(CHANNELS))
@@ -88,19 +122,13 @@ class Coder(nn.Module):
         one = 1 + self.centroids[:, 0]
         self.thresholds.copy_((one / 2 + extra_bits / (2 * _ERROR_WEIGHT * one)).clamp(0.5, 1.5).cummin(0).values)
 
-    def probabilities(self) -> Tensor:
-        """(context, token)"""
-        classes = self.logits.softmax(1)
-        return classes[:, _CLASS_OF_TOKEN] / torch.bincount(_CLASS_OF_TOKEN)[_CLASS_OF_TOKEN]
-
     @torch.no_grad()
     def quantise(self, predictor: Predictor, batch: Segments, rounds: int) -> tuple[Tensor, Tensor, Tensor]:
         """Magnitudes, contexts and what is kept. The codec goes channel by channel; here all converge together."""
         sizes = batch.latents.abs()
-        kept, magnitudes = _kept(sizes), plain_symbols(sizes)
+        kept, magnitudes = kept_of(sizes), plain_symbols(sizes)
         for _ in range(rounds):
-            predicted = predictor(banks(magnitudes, batch.rank), predictor_set(batch.rank))
-            contexts = _position(predicted).clamp(0, CONTEXTS - 1).long()
+            contexts = contexts_of(predictor, magnitudes, batch.rank)
             least = self.thresholds[contexts]
             magnitudes = (sizes + 1 - least.clamp(max=shape.HIGHEST_ROUNDING / _ONE)).floor() * (sizes >= least) * kept
             magnitudes[:, :, 0] = sizes[:, :, 0]
@@ -119,15 +147,19 @@ class Coder(nn.Module):
     @torch.no_grad()
     def calibrate(self, predictor: Predictor, pool: list[Segments]) -> None:
         """Count the symbols that the present thresholds give, and move the tables, centroids and thresholds to them."""
-        counts, offsets = torch.zeros(CONTEXTS * _CLASSES).double(), torch.zeros(2, CONTEXTS * 2).double()
-        for batch in pool:
+        is_mean = (torch.arange(CHANNELS) == 0)[:, None, None]
+
+        def symbols(batch: Segments) -> tuple[Tensor, Tensor, Tensor]:
             magnitudes, contexts, kept = self.quantise(predictor, batch, rounds=2)
-            counts += torch.bincount((contexts * _CLASSES + _classes(magnitudes))[kept], minlength=len(counts))
-            sent = (magnitudes > 0) & (torch.arange(CHANNELS) > 0)[:, None, None]
-            index, excess = (2 * contexts + (magnitudes > 1))[sent], (batch.latents.abs() - magnitudes)[sent]
-            offsets += torch.stack([torch.bincount(index, w, 2 * CONTEXTS) for w in (excess, torch.ones_like(excess))])
-        self.logits.copy_((counts.view(CONTEXTS, _CLASSES) + _PRIOR_WEIGHT * _prior()).log())
-        self.centroids.copy_((offsets[0] / (offsets[1] + _PRIOR_WEIGHT)).view(CONTEXTS, 2).clamp(-0.5, 0.5))
+            return (
+                contexts[kept],
+                magnitudes[kept],
+                (batch.latents.abs() - magnitudes).masked_fill(is_mean, math.nan)[kept],
+            )
+
+        logits, centroids = counted_tables(map(symbols, pool))
+        self.logits.copy_(logits)
+        self.centroids.copy_(centroids)
         self.update_thresholds()
 
     def measure_energy(self, transform: Transform, batches: list[Batch]) -> None:

@@ -10,10 +10,11 @@ from export.checkpoints import Checkpoint
 from export.descent import descend
 from export.pyramid import graphs
 from export.pyramid.batches import banks, draw, predictor_set
-from export.pyramid.coding import Coder, Segments
+from export.pyramid.coding import Coder, Segments, token_probabilities
 from export.pyramid.joint import joint_loss, plain_symbols
 from export.pyramid.predictor import Predictor
 from export.pyramid.transform import Transform
+from export.pyramid.trellis import Trellis
 from export.registry import Job
 from export.scenes import Scenes
 from onboard.codecs.pyramid.shape import BANKS, CHANNELS, MAX_TAPS, PREDICTOR_SETS
@@ -23,12 +24,14 @@ _JOINT_CROPS, _JOINT_ROWS = 4, 80
 _POOL_ROWS, _MAX_POOL, _POOL_DRAWS = 48, 3000, 12
 _PRUNING = {0.15: 3 * MAX_TAPS, 0.3: 2 * MAX_TAPS, 0.45: 3 * MAX_TAPS // 2, 0.6: MAX_TAPS}  # by share of the phase
 _CALIBRATIONS = 3
+_TRELLIS_ROUNDS, _TRELLIS_CROPS, _CROPS_AT_ONCE = 6, 600, 10
 
 
 class Model(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.transform, self.predictor, self.coder = Transform(), Predictor(), Coder()
+        self.trellis = Trellis()
 
 
 @torch.no_grad()
@@ -91,6 +94,10 @@ def train(job: Job) -> None:
         job.progress("tables", index + 1, _CALIBRATIONS)
     model.coder.measure_energy(model.transform, [draw(scenes, random, 1, _JOINT_ROWS) for _ in pool[:500]])
     checkpoint.save()
+    starts = range(0, min(len(pool), _TRELLIS_CROPS), _CROPS_AT_ONCE)
+    for index in checkpoint.steps("trellis", _TRELLIS_ROUNDS):
+        model.trellis.calibrate(model.predictor, [Segments.joined(pool[at : at + _CROPS_AT_ONCE]) for at in starts])
+        job.progress("trellis", index + 1, _TRELLIS_ROUNDS)
 
 
 def write_graphs(state: dict[str, Tensor], folder: Path) -> None:
@@ -100,7 +107,10 @@ def write_graphs(state: dict[str, Tensor], folder: Path) -> None:
         model.predictor.prune(MAX_TAPS, torch.ones(PREDICTOR_SETS, BANKS * CHANNELS))  # a no-op once training is over
         transform, coder = model.transform.double(), model.coder
         mixing, unmixing = transform.matrices()
-        tables = {"probabilities": coder.probabilities(), **dict(coder.named_buffers())}
+        tables = dict(coder.named_buffers()) | {
+            "probabilities": token_probabilities(torch.cat([coder.logits, model.trellis.logits])),
+            "centroids": torch.cat([coder.centroids, model.trellis.centroids]),
+        }
         weights = {
             "steps": transform.steps(),
             "mixing": mixing,

@@ -195,6 +195,32 @@ def open_symbols(reader: SymbolReader, data: Bytes, interleaved: int) -> None:
     reader.position = len(data) - STATE_BYTES * (CODERS if interleaved else 1)
 
 
+@inline_kernel
+def _take(state: int, context: int, starts: Int32s, guesses: Bytes, data: Bytes, position: int) -> tuple[int, int, int]:
+    """The token, and the state and the position after it."""
+    slot = state & TOTAL - 1
+    token = peek(guesses, (context, slot >> PROBABILITY_BITS - GUESS_BITS))
+    while peek(starts, (context, token + 1)) <= slot:
+        token += 1
+    start = peek(starts, (context, token))
+    state = (peek(starts, (context, token + 1)) - start) * (state >> PROBABILITY_BITS) + slot - start
+    starved = state < LOWEST_STATE
+    return token, state << WORD_BITS * starved | _word_before(data, position) * starved, position - WORD_BYTES * starved
+
+
+@inline_kernel
+def decode_value(reader: SymbolReader, lookup: Lookup, bits: BitStream, context: int) -> int:
+    """For a context that depends on the value before; `decode_values` is faster."""
+    token, state, reader.position = _take(
+        reader.first, context, lookup.starts, lookup.guesses, reader.data, reader.position
+    )
+    if reader.interleaved:
+        reader.first, reader.second, reader.third, reader.fourth = reader.second, reader.third, reader.fourth, state
+    else:
+        reader.first = state
+    return value_of(bits, token)
+
+
 @kernel
 def decode_values(reader: SymbolReader, lookup: Lookup, bits: BitStream, contexts: Int32s, values: Int32s) -> None:
     """Decode one value for each of the contexts."""
@@ -207,15 +233,7 @@ def decode_values(reader: SymbolReader, lookup: Lookup, bits: BitStream, context
         reader.fourth,
     )
     for index in range(len(contexts)):
-        context, slot = peek(contexts, index), first & TOTAL - 1
-        token = peek(guesses, (context, slot >> PROBABILITY_BITS - GUESS_BITS))
-        while peek(starts, (context, token + 1)) <= slot:
-            token += 1
-        start = peek(starts, (context, token))
-        first = (peek(starts, (context, token + 1)) - start) * (first >> PROBABILITY_BITS) + slot - start
-        starved = first < LOWEST_STATE
-        first = first << WORD_BITS * starved | _word_before(data, position) * starved
-        position -= WORD_BYTES * starved
+        token, first, position = _take(first, peek(contexts, index), starts, guesses, data, position)
         if interleaved:
             first, second, third, fourth = second, third, fourth, first
         poke(values, index, value_of(bits, token))

@@ -113,9 +113,11 @@ def predict(predictors: Predictors, channel: int) -> None:
     )
     kind = min(predictors.component, shape.PREDICTOR_SETS - 1)
     inputs, taps = weights.tap_inputs[kind, channel], weights.tap_weights[kind, channel]
-    for tap in range(MAX_TAPS):
-        source = peek(inputs, tap)
-        poke(places, tap, _plane_at(predictors, _slot(predictors.component, source >> 6), source & CHANNELS - 1))
+    slots = _slot(predictors.component, 0) | _slot(predictors.component, 1) << 2  # two bits a bank; the third's is 0
+    for vector in range(MAX_TAPS // LANES):
+        sources = load(inputs, vector * LANES)
+        channels = (slots >> 2 * (sources >> 6) & 3) * CHANNELS + (sources & CHANNELS - 1)
+        store(places, vector * LANES, channels * _plane_at(predictors, 0, 1))
     bias, exponent = peek(weights.bias, (kind, channel)), peek(weights.exponent, (kind, channel))
     shift = _trend(predictors, kind, channel) + peek(weights.offset, (kind, channel))
     shift -= (exponent * shape.TAP_BITS << LOG_BITS) + (shape.LOWEST_OCTAVE << SUM_BITS)

@@ -16,8 +16,9 @@ from onboard.codecs.pyramid.lifting import (
 )
 from onboard.codecs.pyramid.mixing import unmix
 from onboard.codecs.pyramid.pixels import place_lines, store_band, tile_cells
+from onboard.codecs.pyramid.quantiser import tables_for
 from onboard.codecs.pyramid.reading import Reader, carve_reader, read_payload
-from onboard.codecs.pyramid.shape import CELL, CHANNELS, CONTEXTS, HALO_CELLS, LATENT_ROWS, MAX_TILE_WIDTH, STRIP_ROWS
+from onboard.codecs.pyramid.shape import CELL, CHANNELS, HALO_CELLS, LATENT_ROWS, MAX_TILE_WIDTH, STRIP_ROWS
 from onboard.codecs.pyramid.weights import Weights, read_weights
 from onboard.engine import status
 from onboard.engine.decoding import Canvas, DecoderKernels, decoder_exports
@@ -49,11 +50,11 @@ class Decoder(Struct):
 @kernel
 def plan(state: Decoder, header: Address) -> int:
     canvas, arena, image = state.canvas, state.canvas.arena, state.canvas.image
-    if image.tile_width > MAX_TILE_WIDTH:
+    if image.tile_width > MAX_TILE_WIDTH or not tables_for(header):
         return status.BAD_HEADER
     widest, columns = tile_cells(image, 0)[1], round_up(ceil_div(image.width, CELL), LANES)
     canvas.strip_rows = STRIP_ROWS
-    carve_lookup(state.lookup, arena, CONTEXTS)
+    carve_lookup(state.lookup, arena, tables_for(header))
     state.places = carve(arena, np.int32, (image.bands, CHANNELS, LATENT_ROWS, columns))
     state.means = carve(arena, np.int32, (image.bands, columns))
     state.tiles, state.workers = carve_many(arena, Lines, image.tiles), carve_many(arena, Worker, canvas.workers)
@@ -64,14 +65,14 @@ def plan(state: Decoder, header: Address) -> int:
         worker = state.workers[index]
         worker.work = carve_work(arena, widest + 2 * HALO_CELLS)
         worker.inputs = carve(arena, np.int32, (CHANNELS, LANES))
-        carve_reader(worker.reader, arena, widest, image.bands)
+        carve_reader(worker.reader, arena, widest, image.bands, tables_for(header))
     return 0
 
 
 @kernel
 def prepare(state: Decoder, tables: Address) -> None:
     read_weights(state.weights, tables)
-    fill_lookup(state.lookup, state.weights.frequencies)
+    fill_lookup(state.lookup, state.weights.frequencies[: len(state.lookup.starts)])
     for index in range(state.canvas.workers):
         reader = state.workers[index].reader
         reader.predictors.weights, reader.group.latents = state.weights, state.places

@@ -10,18 +10,18 @@ from onboard.codecs.pyramid.lifting import ANALYSIS_LINES, MARGIN, Lines, analys
 from onboard.codecs.pyramid.mixing import PAIRS, mix
 from onboard.codecs.pyramid.modes import BPP, RMSE, VALUE_BITS
 from onboard.codecs.pyramid.pixels import fraction_bits, load_band, place_lines, tile_cells
-from onboard.codecs.pyramid.quantiser import step_of
+from onboard.codecs.pyramid.quantiser import step_of, tables_for
 from onboard.codecs.pyramid.search import EMPTY_CODE
 from onboard.codecs.pyramid.shape import (
     CELL,
     CHANNELS,
-    CONTEXTS,
     HALO_CELLS,
     LAG_STRIPS,
     LATENT_ROWS,
     MAX_TILE_WIDTH,
     STRIP_ROWS,
 )
+from onboard.codecs.pyramid.trellis import fill_prices
 from onboard.codecs.pyramid.weights import Weights, read_weights
 from onboard.codecs.pyramid.writing import Writer, carve_writer, write_payload
 from onboard.engine import status
@@ -45,6 +45,7 @@ from onboard.kernels.rans import carve_codes, fill_codes
 from onboard.kernels.structs import Many, Struct, axes, local
 from onboard.kernels.vector import LANES
 from onboard.stream.layout import MAX_STRIPS
+from onboard.tokens import TOKENS
 
 EXTRA_BITS = 4  # a latent's room beyond the bit depth; a strip that needs more takes a coarser step
 SIDE_BYTES = 64  # a band's room for side information
@@ -78,13 +79,13 @@ class Encoder(Struct):
 def plan(state: Encoder, header: Address) -> int:
     engine, arena, image, needs = state.engine, state.engine.arena, state.engine.image, state.engine.needs
     noisy, bands, widest = read_mode(state.control, image, header), image.bands, tile_cells(image, 0)[1]
-    if state.control.mode > BPP or image.tile_width > MAX_TILE_WIDTH:
+    if state.control.mode > BPP or image.tile_width > MAX_TILE_WIDTH or not tables_for(header):
         return status.BAD_HEADER
     needs.strip_rows, needs.lag = STRIP_ROWS, LAG_STRIPS
     needs.fallback = VERBATIM_ON_REQUEST if noisy else NEVER_VERBATIM
     latent_bytes = widest * LATENT_ROWS * CHANNELS * (image.bit_depth + EXTRA_BITS) // 8
     needs.payload_bytes = bands * (latent_bytes + SIDE_BYTES) + angle_bytes(bands)
-    state.codes = carve_codes(arena, CONTEXTS)
+    state.codes = carve_codes(arena, tables_for(header))
     carve_coverage(state.coverage, engine)
     state.tiles, state.workers = carve_many(arena, Tile, image.tiles), carve_many(arena, Worker, engine.workers)
     for index in range(image.tiles):
@@ -97,18 +98,19 @@ def plan(state: Encoder, header: Address) -> int:
         worker = state.workers[index]
         worker.work, worker.pairs = carve_work(arena, widest + 2 * HALO_CELLS), carve(arena, np.int32, (PAIRS, LANES))
         carve_group(worker.group, arena, bands)
-        carve_writer(worker.writer, arena, widest, bands)
+        carve_writer(worker.writer, arena, widest, bands, tables_for(header))
     return 0
 
 
 @kernel
 def prepare(state: Encoder, tables: Address) -> int:
     read_weights(state.weights, tables)
-    fill_codes(state.codes, state.weights.frequencies)
+    fill_codes(state.codes, state.weights.frequencies[: len(state.codes) // TOKENS])
     verdict = start_control(state.control, state.engine)
     for index in range(state.engine.workers):
         writer = state.workers[index].writer
         writer.predictors.weights = state.weights
+        fill_prices(writer.trellis, state.weights)
         writer.meter.active, writer.meter.shift = state.control.mode == RMSE, state.control.errors.shift
         writer.meter.rounding = CELL << fraction_bits(state.engine.image) - 1
     return verdict

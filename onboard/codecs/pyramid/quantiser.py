@@ -6,11 +6,13 @@ A step is an integer in the latents' units, sent as a 12-bit code with 128 codes
 import numpy as np
 
 from onboard.codecs.pyramid.contexts import EDGE, Predictors
-from onboard.codecs.pyramid.shape import CONTEXTS, FRACTION_BITS, HIGHEST_ROUNDING
+from onboard.codecs.pyramid.modes import EFFORT_AT
+from onboard.codecs.pyramid.shape import CONTEXTS, EFFORTS, FRACTION_BITS, HIGHEST_ROUNDING, TABLES
 from onboard.codecs.pyramid.weights import Weights
+from onboard.engine.image import parameter
 from onboard.kernels.arena import Arena, carve
 from onboard.kernels.integer import bit_length, clamp, round_shift, scale_by
-from onboard.kernels.jit import Int32s, inline_kernel, kernel
+from onboard.kernels.jit import Address, Int32s, inline_kernel, kernel
 from onboard.kernels.structs import Struct, axes
 from onboard.kernels.vector import Lanes, absolute, gather, load, minimum, multiply_high, select
 
@@ -28,10 +30,22 @@ class Quantiser(Struct):
 
 
 @kernel
-def carve_quantiser(quantiser: Quantiser, arena: Arena, columns: int) -> None:
+def tables_for(header: Address) -> int:
+    """The count of the contexts that a stream uses; 0 if its effort is unknown."""
+    effort = 1 + parameter(header, EFFORT_AT)
+    return CONTEXTS if effort == 1 else TABLES if effort <= EFFORTS else 0
+
+
+@kernel
+def carve_quantiser(quantiser: Quantiser, arena: Arena, columns: int, tables: int) -> None:
     quantiser.thresholds = carve(arena, np.int32, CONTEXTS)
-    quantiser.centroids = carve(arena, np.int32, 2 * CONTEXTS)
+    quantiser.centroids = carve(arena, np.int32, 2 * tables)
     quantiser.scales = carve(arena, np.int32, columns)
+
+
+@inline_kernel
+def has_trellis(quantiser: Quantiser) -> bool:
+    return len(quantiser.centroids) > 2 * CONTEXTS
 
 
 @inline_kernel
@@ -53,6 +67,7 @@ def set_step(quantiser: Quantiser, weights: Weights, code: int) -> None:
     quantiser.reciprocal = (1 << 32) // step
     for context in range(CONTEXTS):
         quantiser.thresholds[context] = weights.thresholds[context] * step + (1 << FRACTION_BITS) - 1 >> FRACTION_BITS
+    for context in range(len(quantiser.centroids) // 2):
         for larger in range(2):
             centroid = round_shift(weights.centroids[context, larger] * step, FRACTION_BITS)
             quantiser.centroids[2 * context + larger] = centroid

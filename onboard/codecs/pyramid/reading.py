@@ -22,18 +22,21 @@ from onboard.codecs.pyramid.quantiser import (
     STEP_CODE_BITS,
     Quantiser,
     carve_quantiser,
+    has_trellis,
     restored,
     set_step,
 )
-from onboard.codecs.pyramid.shape import CHANNELS, LATENT_ROWS
-from onboard.kernels.access import clear, peek
+from onboard.codecs.pyramid.shape import CHANNELS, CONTEXTS, LATENT_ROWS, NEXT_STATES
+from onboard.kernels.access import clear, peek, poke
 from onboard.kernels.arena import Arena, carve
 from onboard.kernels.bits import BitStream, get_bits, open_bits
 from onboard.kernels.integer import round_up
 from onboard.kernels.jit import Bytes, Int32s, kernel
-from onboard.kernels.rans import Lookup, SymbolReader, decode_values, ends_cleanly, open_symbols
+from onboard.kernels.rans import Lookup, SymbolReader, decode_value, decode_values, ends_cleanly, open_symbols
 from onboard.kernels.structs import Struct, axes
 from onboard.kernels.vector import LANES, store
+
+MOVES = np.array(NEXT_STATES, np.uint8)
 
 
 class Reader(Struct):
@@ -46,16 +49,26 @@ class Reader(Struct):
 
 
 @kernel
-def carve_reader(reader: Reader, arena: Arena, cells: int, bands: int) -> None:
+def carve_reader(reader: Reader, arena: Arena, cells: int, bands: int, tables: int) -> None:
     carve_predictors(reader.predictors, arena, cells, bands)
-    carve_quantiser(reader.quantiser, arena, round_up(cells, LANES))
+    carve_quantiser(reader.quantiser, arena, round_up(cells, LANES), tables)
     carve_group(reader.group, arena, bands)
     reader.marks = carve(arena, np.int32, bands)
 
 
 @kernel
+def _read_along(reader: Reader, lookup: Lookup, contexts: Int32s, values: Int32s, state: int) -> int:
+    """Each symbol's parity moves the trellis on, whose state chooses the next one's table. Returns the last state."""
+    for index in range(len(contexts)):
+        poke(contexts, index, peek(contexts, index) + (1 + (state >> 1)) * CONTEXTS)
+        poke(values, index, decode_value(reader.symbols, lookup, reader.bits, peek(contexts, index)))
+        state = peek(MOVES, (state, peek(values, index) & 1))
+    return state
+
+
+@kernel
 def _read_channel(reader: Reader, lookup: Lookup, channel: int) -> None:
-    predictors = reader.predictors
+    predictors, state = reader.predictors, 0
     predict(predictors, channel)
     clear(predictors.values)
     for block in range(block_count(predictors)):
@@ -63,7 +76,10 @@ def _read_channel(reader: Reader, lookup: Lookup, channel: int) -> None:
         stop = min(x + LANES, predictors.cells)
         for row in range(LATENT_ROWS if channel < peek(predictors.kept, block) else 0):
             contexts, values = predictors.contexts[row][x:stop], predictors.values[row][EDGE + x :]
-            decode_values(reader.symbols, lookup, reader.bits, contexts, values)
+            if channel and has_trellis(reader.quantiser):
+                state = _read_along(reader, lookup, contexts, values, state)
+            else:
+                decode_values(reader.symbols, lookup, reader.bits, contexts, values)
     remember(predictors, channel)
 
 

@@ -37,6 +37,10 @@ CONTEXTS = 64
 CONTEXTS_PER_OCTAVE = 4
 LOWEST_OCTAVE = -7  # context 0 expects magnitudes of 2**-7
 FRACTION_BITS = 8  # of a step: thresholds and reconstruction offsets
+EFFORTS = 2
+TABLES = 3 * CONTEXTS  # for plain symbols, then for each of the trellis's two quantisers
+NEXT_STATES = ((0, 2), (2, 0), (1, 3), (3, 1))  # by state and parity; states 2 and 3 use the second quantiser
+TRELLIS_ERROR_WEIGHT = 11  # bits for one squared step
 HIGHEST_ROUNDING = 160  # beyond the first, no boundary between two symbols lies higher than this
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from onboard.checks import positive_number
+from onboard.checks import positive_number, whole_number
 from onboard.codecs.codec import Codec, Options
 from onboard.codecs.pyramid import modes, shape, tables
 from onboard.errors import OptionError, StreamError
@@ -19,7 +19,7 @@ class Pyramid(Codec):
     name = "pyramid"
     number = 1
     package = "onboard.codecs.pyramid"
-    own_options = frozenset({*_MODES, "mask", "discard"})
+    own_options = frozenset({*_MODES, "mask", "discard", "effort"})
     default_model = "pyramid-1.obw"
     strip_rows = shape.STRIP_ROWS
     can_limit = True
@@ -31,16 +31,18 @@ class Pyramid(Codec):
         given = [name for name in _MODES if name in options]
         if len(given) > 1:
             raise OptionError(f"{' and '.join(given)} each set the rate; give one of them")
+        effort = whole_number("effort", options.get("effort", 1), 1, shape.EFFORTS)
         if not given:
-            return (modes.AUTOMATIC, 0, 0, 0)
+            return (modes.AUTOMATIC, 0, effort - 1, 0)
         value = min(positive_number(given[0], options[given[0]]) * _ONE, _MAX_VALUE)
-        return (_MODES[given[0]], int(value), 0, 0)
+        return (_MODES[given[0]], int(value), effort - 1, 0)
 
     def options_of(self, header: Header) -> dict[str, Any]:
-        mode, value, *unused = header.parameters
-        if mode > modes.BPP or any(unused) or header.tile_width > shape.MAX_TILE_WIDTH:
+        mode, value, extra_effort, unused = header.parameters
+        if mode > modes.BPP or extra_effort >= shape.EFFORTS or unused or header.tile_width > shape.MAX_TILE_WIDTH:
             raise StreamError(f"the header's pyramid settings {header.parameters} are unknown; upgrade Onboard")
-        return {name: float(f"{value / _ONE:.5g}") for name, number in _MODES.items() if number == mode}
+        rate = {name: float(f"{value / _ONE:.5g}") for name, number in _MODES.items() if number == mode}
+        return rate | ({"effort": 1 + extra_effort} if extra_effort else {})
 
     def quality(self, options: Options, unit: float, program: Library, arena: int) -> str:
         if "step" in options:

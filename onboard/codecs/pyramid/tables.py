@@ -24,8 +24,8 @@ LAYOUT = {
     "trend": ("<i2", (*_PER_CHANNEL, BANKS * CHANNELS)),
     "offset": ("<i4", _PER_CHANNEL),
     "thresholds": ("<i4", (CONTEXTS,)),
-    "centroids": ("<i4", (CONTEXTS, 2)),  # for ±1, and for larger symbols
-    "frequencies": ("<u2", (CONTEXTS, tokens.TOKENS)),
+    "centroids": ("<i4", (shape.TABLES, 2)),  # for ±1, and for larger symbols
+    "frequencies": ("<u2", (shape.TABLES, tokens.TOKENS)),
 }
 CHANNEL_AT_PLACE = np.array([shape.channel_at(*divmod(place, CELL)) for place in range(CHANNELS)])
 MAX_TREND, MAX_EXPONENT, MAX_BIAS, MAX_OFFSET = 1 << 11, 1 << 14, 1 << 20, 1 << 27
@@ -93,7 +93,7 @@ def _check_predictors(arrays: Arrays) -> None:
         "trend": (-MAX_TREND, MAX_TREND),
         "offset": (-MAX_OFFSET, MAX_OFFSET),
         "thresholds": (one // 2, 3 * one // 2),
-        "centroids": (-one // 2, one // 2),
+        "centroids": (-one, one // 2),
     }
     require_bounds(arrays, bounds)
     require(tokens.are_frequencies(arrays["frequencies"]), "the frequencies do not add up")

@@ -2,7 +2,16 @@
 
 import numpy as np
 
-from onboard.codecs.pyramid.shape import BANKS, CHANNELS, CONTEXTS, FILTERS, LIFTING_STEPS, MAX_TAPS, PREDICTOR_SETS
+from onboard.codecs.pyramid.shape import (
+    BANKS,
+    CHANNELS,
+    CONTEXTS,
+    FILTERS,
+    LIFTING_STEPS,
+    MAX_TAPS,
+    PREDICTOR_SETS,
+    TABLES,
+)
 from onboard.kernels.access import view
 from onboard.kernels.jit import Address, Bytes, Int16s, Int32s, UInt16s, kernel
 from onboard.kernels.structs import Struct, axes
@@ -39,5 +48,5 @@ def read_weights(weights: Weights, tables: Address) -> None:
     weights.trend = view(table_at(tables, 8), np.int16, (PREDICTOR_SETS, CHANNELS, BANKS * CHANNELS))
     weights.offset = view(table_at(tables, 9), np.int32, (PREDICTOR_SETS, CHANNELS))
     weights.thresholds = view(table_at(tables, 10), np.int32, CONTEXTS)
-    weights.centroids = view(table_at(tables, 11), np.int32, (CONTEXTS, 2))
-    weights.frequencies = view(table_at(tables, 12), np.uint16, (CONTEXTS, TOKENS))
+    weights.centroids = view(table_at(tables, 11), np.int32, (TABLES, 2))
+    weights.frequencies = view(table_at(tables, 12), np.uint16, (TABLES, TOKENS))

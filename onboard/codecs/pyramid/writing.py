@@ -22,11 +22,13 @@ from onboard.codecs.pyramid.quantiser import (
     Quantiser,
     carve_quantiser,
     divide,
+    has_trellis,
     quantise,
     set_step,
     with_sign,
 )
 from onboard.codecs.pyramid.shape import CHANNELS, LATENT_ROWS
+from onboard.codecs.pyramid.trellis import Trellis, carve_trellis, quantise_along
 from onboard.kernels.access import peek, poke
 from onboard.kernels.arena import Arena, carve
 from onboard.kernels.bits import BitStream, open_bits, put_bits
@@ -43,6 +45,7 @@ INTERLEAVED_FROM = 4000  # symbols that are not 0: about 2 KiB, of which three m
 class Writer(Struct):
     predictors: Predictors
     quantiser: Quantiser
+    trellis: Trellis
     meter: Meter
     bits: BitStream
     symbols: UInt16s = axes("symbol")
@@ -51,9 +54,10 @@ class Writer(Struct):
 
 
 @kernel
-def carve_writer(writer: Writer, arena: Arena, cells: int, bands: int) -> None:
+def carve_writer(writer: Writer, arena: Arena, cells: int, bands: int, tables: int) -> None:
     carve_predictors(writer.predictors, arena, cells, bands)
-    carve_quantiser(writer.quantiser, arena, round_up(cells, LANES))
+    carve_quantiser(writer.quantiser, arena, round_up(cells, LANES), tables)
+    carve_trellis(writer.trellis, arena, round_up(cells, LANES) if has_trellis(writer.quantiser) else 0)
     carve_meter(writer.meter, arena, round_up(cells, LANES))
     writer.symbols = carve(arena, np.uint16, bands * CHANNELS * LATENT_ROWS * cells + LANES)
 
@@ -118,7 +122,10 @@ def _write_component(writer: Writer, latents: Int32s) -> None:
     _queue_channel(writer, 0)
     for channel in range(1, CHANNELS):
         predict(predictors, channel)
-        _quantise_channel(writer, latents[channel], channel)
+        if has_trellis(quantiser):
+            quantise_along(writer.trellis, predictors, quantiser, latents[channel], channel)
+        else:
+            _quantise_channel(writer, latents[channel], channel)
         add_error(writer.meter, predictors, quantiser, latents[channel], channel)
         _queue_channel(writer, channel)
         remember(predictors, channel)

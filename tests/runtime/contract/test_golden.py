@@ -14,6 +14,7 @@ from tests.support.settings import SETTINGS
 FOLDER = Path(__file__).parent / "golden" / "version-1"
 # The other codecs' transforms are in floating point, so their own tests pin their symbols instead.
 FORMS = {name: setting for name, setting in SETTINGS.items() if setting["codec"] in FLIGHT_CODECS} | {
+    "pyramid-effort": {"codec": "pyramid", "effort": 2, "rmse": 1.5},
     "pyramid-discard": {"codec": "pyramid", "discard": True},
     "adaline-snake": {"codec": "adaline", "predictor": "adaptive-2d", "scan": "snake"},
     "adaline-difference": {"codec": "adaline", "predictor": "difference"},

@@ -20,6 +20,7 @@ _FORMS = [
     {"tier": 1, "second_stage": False},
     {"tier": 4},
     {"quality": 3},
+    {"effort": 2, "step": 2},
 ]
 METADATA = {
     "crs": 32633,

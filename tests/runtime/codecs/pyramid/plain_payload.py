@@ -5,6 +5,8 @@ import numpy as np
 from tests.runtime.codecs.pyramid.plain_transform import rotate, round_shift
 from tests.support.entropy import Bits, TokenReader, unzigzag
 
+NEXT_STATES = [(0, 2), (2, 0), (1, 3), (3, 1)]
+
 
 def log2_fixed(value):
     octave = int(value).bit_length() - 1
@@ -44,7 +46,8 @@ def _read_matrix(bits, count):
 class Payload:
     """`symbols` and `contexts` are (component, 64, 2, cells); channel 0 holds differences, and `means` their sums."""
 
-    def __init__(self, data, bands, cells, tables):
+    def __init__(self, data, bands, cells, tables, effort=1):
+        self.effort = effort
         self.tables = {name: table.astype(np.int64) for name, table in tables.items()}
         self.bits = bits = Bits(data)
         self.coders, code = 4 if bits.get(1) else 1, bits.get(12)
@@ -74,11 +77,14 @@ class Payload:
         first_mean = unzigzag((1 << length >> 1) + bits.get(max(length - 1, 0)))
         self._log_means[component, 0] = 128 * bits.get(5) - 5 * 256
         for channel in range(64):
-            contexts = self.contexts[component, channel] = self._predict(component, channel)
-            symbols = self.symbols[component, channel]
+            contexts = self.contexts[component, channel]
+            contexts[:] = self._predict(component, channel)
+            symbols, state = self.symbols[component, channel], 0
             for block, row, lane in np.ndindex(-(-cells // 16), 2, 16):
                 if (x := 16 * block + lane) < cells and channel < self.kept[component, x]:
+                    contexts[row, x] += (64 if state < 2 else 128) if channel and self.effort == 2 else 0
                     symbols[row, x] = bits.value(self.reader.get(contexts[row, x]))
+                    state = NEXT_STATES[state][symbols[row, x] % 2]
             if channel:
                 mean = (np.minimum(np.abs(symbols), 1023).sum() << 13) // symbols.size
                 self._log_means[component, channel] = log2_fixed(mean + 256) - 13 * 256
