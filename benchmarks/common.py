@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from onboard.rasters import open_raster
 
 Image = NDArray[Any]
+Measures = dict[str, tuple[Callable[[Image], dict[str, float]], Callable[[list[float]], Any]]]  # each with its mean
 
 ROUNDS = 3
 
@@ -59,3 +60,17 @@ def speed_ratio(ours: Callable[[], object], theirs: Callable[[], object]) -> flo
 
     least = np.min([(seconds(ours), seconds(theirs)) for _ in range(ROUNDS)], axis=0)
     return float(least[1] / least[0])
+
+
+def run_measures(description: str | None, measures: Measures) -> None:
+    """Print each measure of the scenes that the command line names. A measure that is empty passes over its scene."""
+    parser = folder_parser(description)
+    parser.add_argument("--only", choices=measures)
+    arguments = parser.parse_args()
+    for measure, average in [measures[arguments.only]] if arguments.only else measures.values():
+        rows = {name: row for name, image in scenes_in(arguments.folder) if (row := measure(image))}
+        columns = {key: [row[key] for row in rows.values()] for key in next(iter(rows.values()), ())}
+        for name, summary in ((f"mean of {len(rows)}", average), ("least", min), ("most", max)):
+            rows[name] = {key: summary(values) for key, values in columns.items()}
+        for name, row in rows.items():
+            print(f"{name:22}", *(f"{key} {value:6.2f} " for key, value in row.items()), flush=True)

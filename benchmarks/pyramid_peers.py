@@ -5,14 +5,11 @@
 Scenes of more than 16 bands are left out, and for speed those under a million samples. Needs the `bench` extra.
 """
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 from imagecodecs import jpeg2k_decode
 
 import onboard
-from benchmarks.common import Image, activity, folder_parser, geometric_mean, rmse, scenes_in, speed_ratio
+from benchmarks.common import Image, Measures, activity, geometric_mean, rmse, run_measures, speed_ratio
 from firmware_sim.sweep.curves import Point, percent_more
 from firmware_sim.sweep.peers import htj2k, jpeg_2000
 
@@ -42,49 +39,51 @@ def klt_point(image: Image, error: float) -> Point:
 
 
 def sizes(image: Image) -> dict[str, float]:
-    streams = [onboard.encode(image, step=step) for step in STEPS * activity(image)]
-    ours: list[Point] = [(rmse(image, onboard.decode(stream)), len(stream)) for stream in streams]
+    def curve(effort: int) -> list[Point]:
+        streams = [onboard.encode(image, step=step, effort=effort) for step in STEPS * activity(image)]
+        return [(rmse(image, onboard.decode(stream)), len(stream)) for stream in streams]
+
+    if image.shape[2] > MAX_BANDS:
+        return {}
+    ours = curve(1)
     aims = PEER_AIMS * np.sqrt(np.maximum(np.array(ours)[:, 0] ** 2 - 1 / 12, 0.01))  # OpenJPEG aims before rounding
-    peers = {"% vs JPEG 2000": plain_point, "% vs KLT + JPEG 2000": klt_point}
-    return {name: percent_more(ours, [point(image, aim) for aim in aims]) for name, point in peers.items()}
+    plain, after_klt = ([point(image, aim) for aim in aims] for point in (plain_point, klt_point))
+    return {
+        "% vs JPEG 2000": percent_more(ours, plain),
+        "% vs KLT + JPEG 2000": percent_more(ours, after_klt),
+        "the same at effort 2": percent_more(curve(2), after_klt),
+    }
 
 
 def speeds(image: Image) -> dict[str, float]:
-    if image.size < MIN_TIMED_SAMPLES:
+    if image.size < MIN_TIMED_SAMPLES or image.shape[2] > MAX_BANDS:
         return {}
     step = STEPS[1] * activity(image)
     stream = onboard.encode(image, step=step)
     error = rmse(image, onboard.decode(stream))
     file = jpeg_2000(image.squeeze(), error)
 
-    def encode() -> bytes:
-        return onboard.encode(image, step=step)
+    def encode(effort: int = 1) -> bytes:
+        return onboard.encode(image, step=step, effort=effort)
 
+    dense = encode(2)
     return {
         "encode / OpenJPEG": speed_ratio(encode, lambda: jpeg_2000(image.squeeze(), error)),
         "encode / HTJ2K": speed_ratio(encode, lambda: htj2k(image.squeeze(), 2 * error)),
         "decode / OpenJPEG": speed_ratio(lambda: onboard.decode(stream), lambda: jpeg2k_decode(file, numthreads=1)),
+        "encode, effort 2 / 1": speed_ratio(lambda: encode(2), encode),
+        "decode, effort 2 / 1": speed_ratio(lambda: onboard.decode(dense), lambda: onboard.decode(stream)),
     }
 
 
-MEASURES: dict[str, tuple[Callable[[Image], dict[str, float]], Callable[[list[float]], Any]]] = {
+MEASURES: Measures = {
     "size": (sizes, np.mean),
     "speed": (speeds, geometric_mean),
 }
 
 
 def main() -> None:
-    parser = folder_parser(__doc__)
-    parser.add_argument("--only", choices=MEASURES)
-    arguments = parser.parse_args()
-    for measure, average in [MEASURES[arguments.only]] if arguments.only else MEASURES.values():
-        rows = []
-        for name, image in scenes_in(arguments.folder):
-            if image.shape[2] <= MAX_BANDS and (row := measure(image)):
-                rows.append(row)
-                print(f"{name:32}", *(f"{key} {value:7.2f} " for key, value in row.items()), flush=True)
-        means = {key: average([row[key] for row in rows]) for key in (rows[0] if rows else ())}
-        print(f"{f'mean of {len(rows)}':32}", *(f"{key} {value:7.2f} " for key, value in means.items()))
+    run_measures(__doc__, MEASURES)
 
 
 if __name__ == "__main__":

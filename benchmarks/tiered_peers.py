@@ -6,14 +6,13 @@ Speed is on one thread at equal error, on the first 512 rows of the scenes of up
 more. Needs the `bench` extra.
 """
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 import onboard
-from benchmarks.common import Image, folder_parser, geometric_mean, rmse, scenes_in, speed_ratio
+from benchmarks.common import Image, Measures, geometric_mean, rmse, run_measures, speed_ratio
 from benchmarks.pyramid_peers import MAX_BANDS, MIN_TIMED_SAMPLES
 from firmware_sim.sweep.peers import jpeg_2000
 from onboard.codecs.tiered.shape import TIERS
@@ -85,7 +84,7 @@ def print_memory() -> None:
         )
 
 
-MEASURES: dict[str, tuple[Callable[[Image], dict[str, float]], Callable[[list[float]], Any]]] = {
+MEASURES: Measures = {
     "tiers": (tiers, np.mean),
     "rmse": (targets, np.mean),
     "speed": (speeds, geometric_mean),
@@ -93,16 +92,7 @@ MEASURES: dict[str, tuple[Callable[[Image], dict[str, float]], Callable[[list[fl
 
 
 def main() -> None:
-    parser = folder_parser(__doc__)
-    parser.add_argument("--only", choices=MEASURES)
-    arguments = parser.parse_args()
-    for measure, average in [MEASURES[arguments.only]] if arguments.only else MEASURES.values():
-        rows = {name: row for name, image in scenes_in(arguments.folder) if (row := measure(image))}
-        columns = {key: [row[key] for row in rows.values()] for key in next(iter(rows.values()), ())}
-        for name, summary in ((f"mean of {len(rows)}", average), ("least", min), ("most", max)):
-            rows[name] = {key: summary(values) for key, values in columns.items()}
-        for name, row in rows.items():
-            print(f"{name:22}", *(f"{key} {value:6.2f} " for key, value in row.items()), flush=True)
+    run_measures(__doc__, MEASURES)
     print_memory()
 
 

@@ -1,7 +1,5 @@
 """From a module of Numba kernels to an object file for a target. Numba runs once a module, for all targets."""
 
-import contextlib
-import json
 import logging
 import re
 from collections.abc import Collection
@@ -12,8 +10,8 @@ from typing import Any
 from export.library import cache
 from export.library.targets import Target
 from onboard.errors import SetupError
-from onboard.native.loader import run_compiler
-from onboard.native.program import Program
+from onboard.native.loader import compiled
+from onboard.native.program import LOWERED, Program
 from onboard.network.weights import SUMS_SYMBOL, sums_that_fit
 
 _FLOAT_TYPE = re.compile(r"(?<![\w.%@\"$-])(half|bfloat|float|double|fp128|x86_fp80)(?![\w.\"$:-])")
@@ -28,18 +26,8 @@ def prefix_of(module: str) -> str:
 
 def lowered(module: str) -> Program:
     """The module's unoptimised IR."""
-    name = f"{module}-{cache.digest(__file__, version('numba'), version('llvmlite'))}"
-    path = cache.root() / f"{name}.lowered"
-    with cache.turn_at(name):
-        with contextlib.suppress(OSError):
-            if (program := Program.from_bytes(path.read_bytes())) and program.is_current():
-                return program
-        _log.warning("Lowering %s; later builds use the cached code.", module)
-        data = run_compiler(module, "lowered")
-        if (program := Program.from_bytes(data)) is None:
-            raise SetupError(f"the compiler's output for {module} is damaged; does a start-up hook print to stdout?")
-        path.write_bytes(data)
-        return program
+    with cache.turn_at(module):
+        return compiled(module, LOWERED)
 
 
 def _machine(target: Target) -> Any:
@@ -63,7 +51,7 @@ def _emit(module: str, program: Program, entries: list[str], target: Target, pat
     _log.warning("Compiling %s for %s; later builds use the cached code.", module, target.name)
     machine = _machine(target)
     registers = f"define i64 @{SUMS_SYMBOL}() {{ ret i64 {sums_that_fit(target.triple, target.features)} }}"
-    linked = link([registers, *json.loads(program.code)], entries, machine)
+    linked = link([registers, *program.modules()], entries, machine)
     if found := _FLOAT_TYPE.search(re.sub(r'"[^"\n]*"', "", str(linked))):
         raise SetupError(f"{module} is not flight code: it computes in the type {found[0]}; use integers")
     for name in entries:

@@ -22,15 +22,15 @@ def folders() -> Iterator[Path]:
         yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "onboard"
 
 
-def _file_name(module_name: str, checked: bool) -> str:
+def _file_name(module_name: str, form: str) -> str:
     from onboard.native.host import processor  # loads LLVM
 
-    conditions = repr((_HERE, version("numba"), version("llvmlite"), processor(), checked))
-    return f"{module_name}-{hashlib.sha256(conditions.encode()).hexdigest()[:16]}.program"
+    conditions = repr((_HERE, version("numba"), version("llvmlite"), processor(), form))
+    return f"{module_name}-{hashlib.sha256(conditions.encode()).hexdigest()[:16]}.{form}"
 
 
-def fetch(module_name: str, checked: bool) -> Program | None:
-    name = _file_name(module_name, checked)
+def fetch(module_name: str, form: str) -> Program | None:
+    name = _file_name(module_name, form)
     for folder in folders():
         with contextlib.suppress(OSError):
             program = Program.from_bytes((folder / name).read_bytes())
@@ -39,8 +39,8 @@ def fetch(module_name: str, checked: bool) -> Program | None:
     return None
 
 
-def keep(module_name: str, checked: bool, program: Program) -> None:
-    name = _file_name(module_name, checked)
+def keep(module_name: str, form: str, program: Program) -> None:
+    name = _file_name(module_name, form)
     for folder in folders():
         partial = folder / f"{name}.{os.getpid()}"
         try:

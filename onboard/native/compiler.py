@@ -2,15 +2,16 @@
 
 import argparse
 import contextlib
+import dataclasses
+import gc
 import importlib
-import json
 import sys
 from typing import Any
 
+from onboard.native import cache
 from onboard.native.host import host_machine
 from onboard.native.linking import foreign_symbols, link
-from onboard.native.lowering import lower, parameter_codes, take_over_numba
-from onboard.native.program import Program, fingerprint
+from onboard.native.program import CHECKED, LOWERED, PLAIN, Program, fingerprint
 
 
 def _sources(module_name: str) -> dict[str, str]:
@@ -19,28 +20,37 @@ def _sources(module_name: str) -> dict[str, str]:
     return {path: fingerprint(path) for module in modules if (path := getattr(module, "__file__", None))}
 
 
-def _compile(module_name: str, form: str) -> bytes:
+def _lower(module_name: str) -> Program:
+    from onboard.native.lowering import lower, parameter_codes, take_over_numba
+
     take_over_numba()
+    gc.set_threshold(200_000)  # Numba would spend a tenth of its time collecting
     exports: dict[str, Any] = importlib.import_module(module_name).EXPORTS
-    sources = _sources(module_name)
     signatures = {name: parameter_codes(entry) for name, entry in exports.items()}
-    if form == "lowered":
-        return Program(signatures, sources, json.dumps(lower(exports)).encode()).to_bytes()
+    program = Program.of_modules(signatures, _sources(module_name), lower(exports))
+    cache.keep(module_name, LOWERED, program)
+    return program
+
+
+def _compile(module_name: str, form: str) -> bytes:
+    lowered = cache.fetch(module_name, LOWERED) or _lower(module_name)
+    if form == LOWERED:
+        return lowered.to_bytes()
     machine = host_machine()
-    module = link(lower(exports), exports, machine)
+    module = link(lowered.modules(), lowered.signatures, machine, checked=form == CHECKED)
     if needed := foreign_symbols(module):
         raise SystemExit(f"{module_name} is not flight code: it needs {', '.join(needed)}")
     if form == "ir":
         return str(module).encode()
     if form == "assembly":
         return str(machine.emit_assembly(module)).encode()
-    return Program(signatures, sources, machine.emit_object(module)).to_bytes()
+    return dataclasses.replace(lowered, code=machine.emit_object(module)).to_bytes()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("module")
-    parser.add_argument("--emit", choices=["program", "ir", "assembly", "lowered"], default="program")
+    parser.add_argument("--emit", choices=[PLAIN, CHECKED, LOWERED, "ir", "assembly"], default=PLAIN)
     arguments = parser.parse_args()
     with contextlib.redirect_stdout(sys.stderr):
         output = _compile(arguments.module, arguments.emit)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from onboard.errors import LimitError, SetupError
 from onboard.native import cache
-from onboard.native.program import FAULT, INTEGER, Program
+from onboard.native.program import CHECKED, FAULT, INTEGER, LOWERED, PLAIN, Program
 
 _ALIGNMENT = 64
 
@@ -53,12 +53,10 @@ def _raising(function: Callable[..., int], name: str) -> Callable[..., int]:
     return call
 
 
-def run_compiler(module_name: str, form: str = "program") -> bytes:
-    """The compiler process's output: the program, its `ir` or `assembly`, or its `lowered` form for any target."""
+def run_compiler(module_name: str, form: str) -> bytes:
+    """The compiler process's output: one of the cache's forms, or the plain one's `ir` or `assembly`."""
     command = [sys.executable, "-P", "-m", "onboard.native.compiler", module_name, "--emit", form]
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path), "NUMBA_DISABLE_JIT": "0"}
-    if form == "lowered":
-        environment["NUMBA_BOUNDSCHECK"] = "0"
     try:
         done = subprocess.run(command, env=environment, stdin=subprocess.DEVNULL, capture_output=True, check=False)
     except OSError as error:
@@ -71,12 +69,16 @@ def run_compiler(module_name: str, form: str = "program") -> bytes:
     return done.stdout
 
 
-def _build(module_name: str, checked: bool) -> Program:
-    _log.warning("Compiling %s for this processor; later runs use the cached code.", module_name)
-    program = Program.from_bytes(run_compiler(module_name))
+def compiled(module_name: str, form: str) -> Program:
+    """The module in one of the cache's forms."""
+    if program := cache.fetch(module_name, form):
+        return program
+    _log.warning("Compiling %s; later runs use the cached code.", module_name)
+    program = Program.from_bytes(run_compiler(module_name, form))
     if program is None:
         raise SetupError(f"the compiler's output for {module_name} is damaged; does a start-up hook print to stdout?")
-    cache.keep(module_name, checked, program)
+    if form != LOWERED:  # which the compiler keeps itself
+        cache.keep(module_name, form, program)
     return program
 
 
@@ -85,7 +87,7 @@ def load(module_name: str) -> Library:
     checked = os.environ.get("NUMBA_BOUNDSCHECK", "0") not in ("", "0")
     with _lock:
         if (module_name, checked) not in _loaded:
-            program = cache.fetch(module_name, checked) or _build(module_name, checked)
+            program = compiled(module_name, CHECKED if checked else PLAIN)
             _loaded[module_name, checked] = Library(program, checked)
         return _loaded[module_name, checked]
 

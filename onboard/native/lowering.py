@@ -7,13 +7,24 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.callconv import RETCODE_EXC
 from numba.core.codegen import CPUCodeLibrary
 from numba.core.cpu import CPUContext
 from numba.core.lowering import BaseLower
 
 from onboard.kernels.access import BYTE, INT64
 from onboard.kernels.jit import Address
-from onboard.native.program import FAULT, INTEGER, POINTER
+from onboard.native.program import CHECKS_SYMBOL, FAULT, INTEGER, POINTER
+
+
+def _check_bounds(context: Any, builder: Any, index: Any, length: Any, axis: Any = None) -> None:
+    """Every access gets its check, behind a switch. Taken as unsigned, a negative index is too large."""
+    switch = builder.module.globals.get(CHECKS_SYMBOL) or ir.GlobalVariable(
+        builder.module, ir.IntType(1), CHECKS_SYMBOL
+    )
+    switch.global_constant = True
+    with cgutils.if_unlikely(builder, builder.and_(builder.load(switch), builder.icmp_unsigned(">=", index, length))):
+        builder.ret(RETCODE_EXC)
 
 
 def take_over_numba() -> None:
@@ -22,6 +33,8 @@ def take_over_numba() -> None:
     def keep(library: Any, module: Any) -> None:
         vars(library).setdefault("kept_ir", []).append(cgutils.normalize_ir_text(str(module)))
 
+    cgutils.do_boundscheck = _check_bounds
+    CPUContext.enable_boundscheck = property(lambda _: True, lambda *_: None)
     CPUCodeLibrary.add_ir_module = keep
     CPUCodeLibrary.finalize = lambda library: setattr(library, "_finalized", True)
     CPUContext.get_executable = lambda *_: [].clear  # never called; it need only be a built-in, and unique

@@ -1,7 +1,7 @@
 """Trellis-coded quantisation, for effort 2: the symbols of a channel are chosen together, by Viterbi's algorithm.
 
 Two quantisers lie half a step apart, and the parities of the symbols so far say which one is in force. Each has its
-own copy of the 64 contexts, whose centroids hold that half step; so all else treats these symbols as it does plain ones.
+own copy of the 64 contexts, whose centroids hold that half step; so all else treats these symbols as plain ones.
 """
 
 import numpy as np

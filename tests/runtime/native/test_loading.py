@@ -35,7 +35,7 @@ def test_the_first_run_says_that_it_compiles_and_later_ones_need_no_numba(tmp_pa
     assert first.stdout == second.stdout == "21 False\n"
     assert "Compiling" in first.stderr and second.stderr == ""
     assert run(tmp_path, "value + 2").stdout == "22 False\n", "a changed source is compiled again"
-    (cached,) = (tmp_path / "cache").rglob("*.program")
+    (cached,) = (tmp_path / "cache").rglob("*.plain")
     cached.write_bytes(cached.read_bytes()[:-9])
     third = run(tmp_path)
     assert third.stdout == "22 False\n" and "Compiling" in third.stderr

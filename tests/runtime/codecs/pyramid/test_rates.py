@@ -94,6 +94,19 @@ def test_an_image_too_short_for_its_cap_is_an_error_at_the_end():
         encoder.finish()
 
 
+def test_more_effort_gives_less_error_in_the_same_bytes_and_keeps_the_rates():
+    image = scene(160, 400, 3, np.uint16, 12)
+    plain, dense = (onboard.encode(image, bpp=4, effort=effort) for effort in (1, 2))
+    assert len(dense) <= 4 * 160 * 400 / 8 and onboard.info(dense).options == {"bpp": 4, "effort": 2}
+    assert rmse(image, onboard.decode(dense)) < 0.98 * rmse(image, onboard.decode(plain))
+    for target in (0.7, 5, 30):
+        assert (
+            0.85 * target < rmse(image, onboard.decode(onboard.encode(image, rmse=target, effort=2))) <= 1.02 * target
+        )
+    with pytest.raises(onboard.OptionError, match="effort must be a whole number from 1 to 2"):
+        onboard.encode(image, effort=3)
+
+
 def test_a_coarser_step_is_smaller_and_worse():
     image = scene(100, 200, 4, np.uint16)
     streams = [onboard.encode(image, step=step) for step in (0.25, 1, 10, 100, 1000, 10_000, 1e9)]
