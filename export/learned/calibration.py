@@ -51,7 +51,7 @@ def _residuals(model: Autoencoder, side: Tensor, latents: Tensor) -> tuple[Integ
     symbols = torch.from_numpy(quantise((latents * ONE).round().int().numpy())).float()
     outputs = _fixed(torch.cat(model.predict(side, symbols), 1) * (2**PRIOR_BITS / ONE))
     contexts, means = contexts_and_means(outputs.clip(-(1 << 15), (1 << 15) - 1).astype(np.int16))
-    return contexts, _fixed(latents) - ONE * means
+    return contexts.astype(np.int32), _fixed(latents) - ONE * means
 
 
 def _count(counts: Counts, tables: NDArray[np.integer], values: NDArray[np.integer]) -> None:

@@ -90,7 +90,8 @@ class _Transform(_Builder):
         quality = self.input("quality", [1], TensorProto.INT64)
         return self.add("Mul", latents, self.add("Gather", self.constant(gains.numpy()), quality))
 
-    def moved(self, latents: str, side: str, residual: ResidualPrediction) -> str:
+    def moved(self, latents: str, side: str, residual: nn.Module) -> str:
+        assert isinstance(residual, ResidualPrediction)
         sizes = self.add("Abs", self.clip(self.cut(latents, 1, LEVELS, residual.stop), BRANCH_LIMIT))
         pull = self.add("Tanh", self.layers(self.join(side, sizes), residual.layers))
         own = self.cut(latents, 1, residual.first, residual.stop)

@@ -35,7 +35,7 @@ def logistic_tables(contexts: ArrayLike) -> NDArray[np.float64]:
 def _channels_of(model: onnx.ModelProto, name: str | None = None) -> int:
     """Of the input of this name, or of the first."""
     inputs = [value for value in model.graph.input if name in (None, value.name)]
-    dimensions = inputs[0].type.tensor_type.shape.dim if inputs else ()
+    dimensions = inputs[0].type.tensor_type.shape.dim if inputs else []
     require(
         len(dimensions) == 4 and dimensions[1].dim_value > 0,
         f"its {model.graph.name} needs an input {name or 'that is'} of 4 axes, with a fixed count of channels",
@@ -84,7 +84,7 @@ def arrays_from(graphs: Mapping[str, onnx.ModelProto]) -> Arrays:
     plain = logistic_tables([*range(shape.CONTEXTS), *[SIDE_CONTEXT] * sizes.side_channels])
     weights = given.get("probabilities", plain)
     require(
-        weights.ndim == 2 and np.isfinite(weights).all() and weights.min() >= 0 and weights.sum(axis=1).min() > 0,
+        weights.ndim == 2 and bool(np.isfinite(weights).all() & (weights.min() >= 0) & weights.any(axis=1).all()),
         "its probabilities must be rows of finite numbers, none negative and not all 0",
     )
     arrays: dict[str, NDArray[Any]] = {

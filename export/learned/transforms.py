@@ -117,8 +117,9 @@ class SideAnalysis(nn.Module):
     def __init__(self, channels: int) -> None:
         super().__init__()
         blocks, last = nn.Conv2d(32, 64, CELLS_A_BLOCK, CELLS_A_BLOCK), nn.Conv2d(64, channels, 1)
-        self.layers = nn.Sequential(nn.Conv2d(DETAILS, 32, 1), nn.ReLU(), blocks, nn.ReLU(), last)
-        for layer in self.layers[::2]:  # loud from the start, or rounding would hide it from the priors
+        first = nn.Conv2d(DETAILS, 32, 1)
+        self.layers = nn.Sequential(first, nn.ReLU(), blocks, nn.ReLU(), last)
+        for layer in (first, blocks, last):  # loud from the start, or rounding would hide it from the priors
             nn.init.kaiming_normal_(layer.weight)
         last.weight.data *= 3
 

@@ -89,9 +89,8 @@ class Passes(ABC):
         """A prior's input, holding only the side latents."""
         self._inputs[prior].fill(0)
         inputs = self._inputs[prior][:, : self.rows * len(side)]
-        inputs[..., : side.shape[1]] = within(side, -shape.MAX_SIDE * ONE, shape.MAX_SIDE * ONE).repeat(
-            self.rows, axis=0
-        )
+        seen = within(side, -shape.MAX_SIDE * ONE, shape.MAX_SIDE * ONE)
+        inputs[..., : side.shape[1]] = seen.repeat(self.rows, axis=0)
         return inputs
 
     def _predict(self, prior: int, *places: Any) -> list[tuple[Shorts, Shorts]]:

@@ -1,5 +1,6 @@
 """The autoencoders' encoder, with the entry points of `onboard.engine.encoding`."""
 
+import math
 from collections import deque
 
 import numpy as np
@@ -18,9 +19,13 @@ from onboard.stream import Header
 
 def _fixed_point(latents: Floats, limit: int) -> Integers:
     """With the channels last."""
-    if not np.isfinite(latents).all():
+    scaled = np.multiply(latents.transpose(1, 2, 0), ONE, order="C")
+    largest = max(scaled.max(), -scaled.min())
+    if not math.isfinite(largest):
         raise ModelError("the model's analysis gives latents that are not finite for this image; use another model")
-    return np.rint(within(latents, -limit, limit) * ONE).transpose(1, 2, 0).astype(np.int32, order="C")
+    if largest > limit * ONE:
+        scaled = within(scaled, -limit * ONE, limit * ONE)
+    return np.rint(scaled, out=scaled).astype(np.int32)
 
 
 class Sender(Shell):
