@@ -35,7 +35,7 @@ def pyramid_sizes(image: Image, mask: Mask, level: float) -> tuple[float, ...]:
 
     error, size = point(STEP * level)
     near = np.array([point(STEP * level * factor, mask=mask, discard=True) for factor in (1, NEXT_STEP)])
-    kept = np.polyval(np.polyfit(*near.T, 1), error)
+    kept = np.polyval(np.polyfit(near[:, 0], near[:, 1], 1), error)
     return np.exp(size), np.exp(kept), len(onboard.encode(image, step=STEP * level, mask=~mask, discard=True))
 
 

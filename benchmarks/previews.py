@@ -14,7 +14,7 @@ FACTORS = (2, 4, 8)
 def main() -> None:
     images = [image for _, image in scenes_in(folder_parser(__doc__).parse_args().folder) if image.size >= 10**6]
     for codec, option, share in (("pyramid", "step", 0.8), ("grid", "max_error", 0.5)):
-        streams = [onboard.encode(image, codec, **{option: round(share * activity(image))}) for image in images]  # type: ignore[arg-type]
+        streams = [onboard.encode(image, codec, **{option: round(share * activity(image))}) for image in images]
         for factor in FACTORS:
             jobs = [(partial(onboard.decode, data, preview=factor), partial(onboard.decode, data)) for data in streams]
             print(f"{codec:<8} 1/{factor}  {geometric_mean([speed_ratio(*pair) for pair in jobs]):5.1f}×", flush=True)

@@ -51,7 +51,7 @@ class Masking:
             from onboard.screening.screen import Screen
 
             self._classes = class_numbers(options.get("mask_classes"))
-            samples = {"nodata": header.nodata, "band_names": options.get("band_names")}
+            samples: dict[str, Any] = {"nodata": header.nodata, "band_names": options.get("band_names")}
             model = None if isinstance(mask, str) and mask == AUTOMATIC else mask
             self._screen = Screen(header.width, header.bands, header.dtype, model=model, **samples)
         elif idle := [name for name in SCREEN_OPTIONS if name in options]:

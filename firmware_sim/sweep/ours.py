@@ -61,7 +61,7 @@ class Ours(Contender):
     def memory_bytes(self, scene: Scene, setting: Setting) -> int:
         image, (_, width, bands) = scene.image, scene.image.shape
         span = onboard.survey([image], scene.nodata) if needs_scaling(image.dtype) else None
-        samples = {"nodata": scene.nodata, "bit_depth": scene.bit_depth, "value_range": span}
+        samples: Setting = {"nodata": scene.nodata, "bit_depth": scene.bit_depth, "value_range": span}
         return onboard.Encoder(width, bands, image.dtype, self.name, **samples, **setting).memory_bytes
 
 

@@ -4,6 +4,7 @@ import base64
 import io
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -26,7 +27,7 @@ def _plot(rows: Sequence[Row], name: str) -> str:
     for codec, own in grouped(rows, "codec").items():
         if curve := mean_curve(own, name):
             index = list(CONTENDERS).index(codec)
-            style = {
+            style: dict[str, Any] = {
                 "color": f"C{index}",
                 "marker": "os"[index // 10 % 2],
                 "linestyle": "--" if codec in PEERS else "-",

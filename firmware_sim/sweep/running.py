@@ -9,7 +9,7 @@ from typing import Any
 from distributed import Client, Future, KilledWorker, as_completed
 
 from firmware_sim.link.transmit import Progress
-from firmware_sim.sweep.plan import Plan
+from firmware_sim.sweep.plan import Plan, Trip
 from firmware_sim.sweep.results import Journal
 from firmware_sim.sweep.scene import Scene
 from firmware_sim.sweep.trial import Row, failure, run_trial
@@ -53,14 +53,16 @@ class Sweep(ExitStack):
         (height, width, bands), digest, held = scene.image.shape, scene.digest, None
         facts = {"scene": path.name, "width": width, "height": height, "bands": bands, "dtype": scene.image.dtype.name}
         for codec, point in self._plan.points():
-            missing, trips = {}, []
+            missing: dict[str, Row] = {}
+            trips: list[Trip] = []
             for trip in self._plan.trips:
                 key = self._journal.key(digest, codec, point, *trip)
                 row = facts | {"codec": codec, "rate": point, **trip._asdict()} | (self._journal.get(key) or {})
                 self.rows.append(row)
                 self.resumed += "status" in row
                 if "status" not in row:
-                    missing[key], trips = row, [*trips, trip]
+                    missing[key] = row
+                    trips.append(trip)
             if missing:
                 client = self._connected()
                 held = held or client.submit(_hold, scene, pure=False)
