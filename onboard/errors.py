@@ -27,3 +27,8 @@ class ModelError(OnboardError, ValueError):
 
 class SetupError(OnboardError, RuntimeError):
     """Something that the installation lacks: an extra, a tool, or a working compiler."""
+
+
+def first_line(error: Exception) -> str:
+    """Of another library's error, for a message of one line."""
+    return str(error).strip().partition("\n")[0]

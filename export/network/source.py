@@ -12,7 +12,7 @@ from google.protobuf.message import DecodeError
 from numpy.typing import NDArray
 from onnx import numpy_helper
 
-from onboard.errors import ModelError
+from onboard.errors import ModelError, first_line
 
 Model = str | os.PathLike[str] | onnx.ModelProto
 Values = dict[str, NDArray[Any]]
@@ -37,10 +37,6 @@ def read_model(model: Model) -> onnx.ModelProto:
     except (DecodeError, ValueError, onnx.checker.ValidationError) as error:
         raise ModelError(f"the model is not valid ONNX: {first_line(error)}; export it again") from None
     return loaded
-
-
-def first_line(error: Exception) -> str:
-    return str(error).strip().partition("\n")[0]
 
 
 class Source:

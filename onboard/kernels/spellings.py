@@ -59,7 +59,8 @@ def _multiply_add(builder: Any, x86: bool, sums: Any, inputs: Any, weights: Any,
             lanes = pick(builder, halves, halves, range(2 * start + half, 2 * start + 8, 2))
             part = builder.add(part, builder.call(multiply, [lanes, repeat(builder, factor, 4)]))
         parts.append(part)
-    return pick(builder, pick(builder, *parts[:2], range(8)), pick(builder, *parts[2:], range(8)), range(LANES))
+    low, high = (pick(builder, parts[first], parts[first + 1], range(8)) for first in (0, 2))
+    return pick(builder, low, high, range(LANES))
 
 
 def _widen(builder: Any, x86: bool, lanes: Any) -> Any:

@@ -10,7 +10,7 @@ from google.protobuf.message import DecodeError, Message
 from numpy.typing import NDArray
 
 from onboard.codecs.learned.shape import BLOCK, CELL, GROUP, MAX_SEEN, QUALITIES
-from onboard.errors import ModelError
+from onboard.errors import ModelError, first_line
 from onboard.tables import require
 
 Floats = NDArray[np.float32]
@@ -44,10 +44,6 @@ def _tensors(message: Message) -> Iterator[onnx.TensorProto]:
                 yield from _tensors(part)
 
 
-def _first_line(error: Exception) -> str:
-    return str(error).strip().partition("\n")[0]
-
-
 def _span(name: str, blocks: slice) -> slice:
     return slice(blocks.start * BLOCK // _PITCHES[name], blocks.stop * BLOCK // _PITCHES[name])
 
@@ -66,7 +62,7 @@ class Transform:
         try:
             self._session = onnxruntime.InferenceSession(graph, session_options(), ["CPUExecutionProvider"])
         except Exception as error:  # onnxruntime's errors have no common base
-            raise ValueError(f"onnxruntime cannot load its {name}: {_first_line(error)}") from None
+            raise ValueError(f"onnxruntime cannot load its {name}: {first_line(error)}") from None
         needed, optional, self._outputs = _NAMES[name]
         self._inputs = {value.name for value in self._session.get_inputs()}
         self.takes_rows = "rows" in self._inputs
@@ -90,7 +86,7 @@ class Transform:
         try:
             results = self._session.run(self._outputs, feed)
         except Exception as error:
-            raise ModelError(f"the {self._name} fails on {picture}: {_first_line(error)}") from None
+            raise ModelError(f"the {self._name} fails on {picture}: {first_line(error)}") from None
         for name, result in zip(self._outputs, results, strict=True):
             shape = 1, self._channels[name], rows // _PITCHES[name], columns // _PITCHES[name]
             if not isinstance(result, np.ndarray) or (result.shape, result.dtype) != (shape, np.float32):
