@@ -20,7 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import onboard
-from benchmarks.common import Image, folder_parser, geometric_mean, rmse, scenes_in
+from benchmarks.common import Image, colour_pictures, folder_parser, geometric_mean, rmse
 from firmware_sim.sweep.peers import jpeg_2000
 
 Curve = NDArray[np.float64]  # a row for each setting, or for each PSNR
@@ -158,10 +158,7 @@ def main() -> None:
     parser = folder_parser(__doc__)
     parser.add_argument("--out", type=Path, help="the plot's PNG file")
     arguments = parser.parse_args()
-    scenes = (image for _, image in scenes_in(arguments.folder) if image.dtype == np.uint8 and image.shape[2] >= 3)
-    images = [np.ascontiguousarray(image[..., :3]) for image in scenes]
-    if not images:
-        raise SystemExit(f"{arguments.folder} holds no 8-bit scene of three bands or more; name a folder that does")
+    images = colour_pictures(arguments.folder)
     for contender in CONTENDERS.values():  # compiles the kernels and loads the models
         contender.decode(contender.encode(images[0][:64].copy(), contender.settings[0]))
     curves = [{name: curve_of(contender, image) for name, contender in CONTENDERS.items()} for image in images]

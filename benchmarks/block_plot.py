@@ -31,7 +31,7 @@ Curves = dict[str, dict[str, list[float]]]  # by coding and codec
 
 
 def middle(image: Image) -> Image:
-    top, left = (max(length - SIDE, 0) // 2 for length in image.shape)
+    top, left = (max(length - SIDE, 0) // 2 for length in image.shape[:2])
     return np.ascontiguousarray(image[top : top + SIDE, left : left + SIDE])
 
 

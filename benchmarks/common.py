@@ -37,6 +37,14 @@ def scenes_in(folder: Path) -> Iterator[tuple[str, Image]]:
         yield path.stem, read_image(path)
 
 
+def colour_pictures(folder: Path) -> list[Image]:
+    """The first three bands of the 8-bit scenes."""
+    scenes = [image for _, image in scenes_in(folder) if image.dtype == np.uint8 and image.shape[2] >= 3]
+    if not scenes:
+        raise SystemExit(f"{folder} holds no 8-bit scene of three bands or more; name a folder that does")
+    return [np.ascontiguousarray(image[..., :3]) for image in scenes]
+
+
 def rmse(image: Image, other: Image) -> float:
     return float(np.sqrt(np.mean((image.astype(np.float64) - other.reshape(image.shape)) ** 2)))
 

@@ -1,10 +1,10 @@
-"""Peak resident memory of `onboard encode` and `onboard decode` on a short image and on a tall one.
+"""Peak resident memory and processor time of `onboard encode` and `onboard decode`, on a short image and a tall one.
 
-    python benchmarks/memory.py pyramid --bpp 4
-    python benchmarks/memory.py adaline --output .npy
+    python -m benchmarks.memory pyramid --bpp 4
+    python -m benchmarks.memory adaline,grid --width 512 --output .npy
 
-Flags that are not listed below go to `onboard encode`. The exit status is 1 if the tall image takes over 10% more.
-The default sizes need about 2 GB in the temporary folder.
+Flags that are not listed below go to `onboard encode`. Times leave out that of starting. The exit status is 1 if the
+tall image takes over 10% more memory. The default sizes need about 2 GB in the temporary folder.
 """
 
 import argparse
@@ -14,10 +14,16 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 ALLOWED_GROWTH = 0.10
 WARM_UP_ROWS = 32
 _RSS_UNIT = 1 if sys.platform == "darwin" else 1024  # bytes
+
+
+class Usage(NamedTuple):
+    mib: float
+    seconds: float
 
 
 def write_scene(path: Path, rows: int, width: int, bands: int) -> None:
@@ -34,34 +40,36 @@ def write_scene(path: Path, rows: int, width: int, bands: int) -> None:
             writer.write(waves.astype(np.uint16) + random.integers(0, 32, waves.shape, np.uint16))
 
 
-def peak_mib(*arguments: str | Path) -> float:
-    """Run `onboard` and return the most memory that it held."""
+def usage_of(*arguments: str | Path) -> Usage:
+    """Run `onboard`."""
     command = [sys.executable, "-m", "onboard.cli", *map(str, arguments)]
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
         sys.exit(f"onboard {arguments[0]} ended with status {process.returncode}")
-    return usage.ru_maxrss * _RSS_UNIT / (1 << 20)
+    return Usage(usage.ru_maxrss * _RSS_UNIT / (1 << 20), usage.ru_utime + usage.ru_stime)
 
 
-def measure(rows: int, settings: argparse.Namespace, flags: list[str]) -> tuple[float, float]:
+def measure(rows: int, settings: argparse.Namespace, flags: list[str]) -> dict[tuple[str, str], Usage]:
+    """By codec and command."""
     with tempfile.TemporaryDirectory() as folder:
-        scene, stream = Path(folder, "scene" + settings.input), Path(folder, "scene.obc")
+        scene, stream, found = Path(folder, "scene" + settings.input), Path(folder, "scene.obc"), {}
         # A child's peak starts from its parent's, so this process must never load NumPy or GDAL itself.
         maker = multiprocessing.Process(target=write_scene, args=(scene, rows, settings.width, settings.bands))
         maker.start()
         maker.join()
-        encode = peak_mib("encode", scene, stream, "--codec", settings.codec, *flags)
-        scene.unlink()
-        return encode, peak_mib("decode", stream, Path(folder, "decoded" + settings.output))
+        for codec in settings.codecs.split(","):
+            found[codec, "encode"] = usage_of("encode", scene, stream, "--codec", codec, *flags)
+            found[codec, "decode"] = usage_of("decode", stream, Path(folder, "decoded" + settings.output))
+        return found
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False
     )
-    parser.add_argument("codec")
+    parser.add_argument("codecs", help="with commas between them")
     parser.add_argument("--rows", type=int, nargs=2, default=[4_000, 40_000], metavar=("SHORT", "TALL"))
     parser.add_argument("--width", type=int, default=2048)
     parser.add_argument("--bands", type=int, default=4)
@@ -70,14 +78,16 @@ def main() -> int:
     settings, flags = parser.parse_known_args()
 
     measure(WARM_UP_ROWS, settings, flags)  # the first run may compile, which takes far more memory
-    short, tall = (measure(rows, settings, flags) for rows in settings.rows)
-    growth = [after / before - 1 for before, after in zip(short, tall, strict=True)]
-    print(f"{settings.codec}, {settings.width} columns x {settings.bands} bands of uint16: peak resident MiB")
-    print(f"{'rows':>8}{'encode':>10}{'decode':>10}")
-    for rows, (encode, decode) in zip(settings.rows, (short, tall), strict=True):
-        print(f"{rows:>8,}{encode:>10.1f}{decode:>10.1f}")
-    print(f"{'growth':>8}{growth[0]:>+10.1%}{growth[1]:>+10.1%}")
-    return int(max(growth) > ALLOWED_GROWTH)
+    starts, short, tall = (measure(rows, settings, flags) for rows in (WARM_UP_ROWS, *settings.rows))
+    print(f"{settings.width} columns x {settings.bands} bands of uint16; {' and '.join(map(str, settings.rows))} rows")
+    print(f"{'':<20}{'peak MiB':>16}{'growth':>8}{'microseconds a row':>22}")
+    for key, start in starts.items():
+        pair, growth = (short[key], tall[key]), tall[key].mib / short[key].mib - 1
+        times = [1e6 * (each.seconds - start.seconds) / rows for each, rows in zip(pair, settings.rows, strict=True)]
+        print(
+            f"{' '.join(key):<20}{pair[0].mib:>8.1f}{pair[1].mib:>8.1f}{growth:>+8.1%}{times[0]:>11.1f}{times[1]:>11.1f}"
+        )
+    return int(any(tall[key].mib > (1 + ALLOWED_GROWTH) * short[key].mib for key in starts))
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 import onboard
 from benchmarks.block_plot import middle
-from benchmarks.common import Image, folder_parser, rmse, scenes_in
+from benchmarks.common import Image, colour_pictures, folder_parser, rmse
 from benchmarks.tiered_peers import encode, plain_trip
 from firmware_sim.sweep.peers import jpeg_2000
 
@@ -110,10 +110,7 @@ def main() -> None:
     parser = folder_parser(__doc__)
     parser.add_argument("--out", type=Path, help="the plot's PNG file")
     arguments = parser.parse_args()
-    scenes = (image for _, image in scenes_in(arguments.folder) if image.dtype == np.uint8 and image.shape[2] >= 3)
-    each = [curves_of(np.dstack([middle(image[..., band]) for band in range(3)])) for image in scenes]
-    if not each:
-        raise SystemExit(f"{arguments.folder} holds no 8-bit scene of three bands or more; name a folder that does")
+    each = [curves_of(middle(image)) for image in colour_pictures(arguments.folder)]
     curves = {name: np.mean([one[name] for one in each], axis=0) for name in each[0]}
     print(f"mean of {len(each)} pictures")
     report(curves)

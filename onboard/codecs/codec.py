@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from onboard import native
+from onboard.errors import OptionError, StreamError
 from onboard.native import Library
 from onboard.stream import Header, Segment
 from onboard.stream.layout import TILE_QUANTUM
@@ -61,6 +63,16 @@ class Codec(ABC):
     @abstractmethod
     def options_of(self, header: Header) -> dict[str, Any]:
         """The options that a header's numbers stand for. Raises StreamError if they stand for none."""
+
+    def confirmed(self, options: Options, header: Header) -> dict[str, Any]:
+        """For `options_of`: the options, if they lead back to the header's numbers."""
+        with suppress(OptionError):
+            if self.parameters(options) == header.parameters:
+                return dict(options)
+        raise self.unknown(header)
+
+    def unknown(self, header: Header) -> StreamError:
+        return StreamError(f"the header's {self.name} settings {header.parameters} are unknown; upgrade Onboard")
 
     @abstractmethod
     def quality(self, options: Options, unit: float, program: Library, arena: int) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 from onboard.checks import whole_number
 from onboard.codecs.adaline import forms, shape, tables
 from onboard.codecs.codec import Codec, Options
-from onboard.errors import OptionError, StreamError
+from onboard.errors import OptionError
 from onboard.native import Library
 from onboard.stream import Header
 from onboard.tables import Arrays
@@ -94,13 +94,9 @@ class Adaline(Codec):
     def options_of(self, header: Header) -> dict[str, Any]:
         max_error, *form = header.parameters
         try:
-            options = {"max_error": max_error, **_form_options(*form)}
-            known = self.parameters(options) == header.parameters
-        except (IndexError, OptionError):
-            known = False
-        if not known:
-            raise StreamError(f"the header's adaline settings {header.parameters} are unknown; upgrade Onboard")
-        return options
+            return self.confirmed({"max_error": max_error, **_form_options(*form)}, header)
+        except IndexError:
+            raise self.unknown(header) from None
 
     def quality(self, options: Options, unit: float, program: Library, arena: int) -> str:
         return "lossless" if self.is_lossless(options) else f"error at most {options['max_error']:g}"

@@ -11,7 +11,7 @@ from onboard.codecs.blocks import repair
 from onboard.codecs.blocks.ground import Ground
 from onboard.codecs.blocks.shape import CELL_COLUMNS, ROWS, Sizes, row_bytes
 from onboard.codecs.codec import Codec, Options
-from onboard.errors import OptionError, StreamError
+from onboard.errors import OptionError
 from onboard.native import Library
 from onboard.stream import Header, Segment
 from onboard.stream.layout import PARAMETERS
@@ -36,13 +36,7 @@ class BlockCodec(Codec):
     def options_of(self, header: Header) -> dict[str, Any]:
         given = zip(self.choices, header.parameters, strict=False)
         options = {name: values[place] for (name, values), place in given if 0 < place < len(values)}
-        try:
-            known = self.parameters(options) == header.parameters
-        except OptionError:
-            known = False
-        if not known:
-            raise StreamError(f"the header's {self.name} settings {header.parameters} are unknown; upgrade Onboard")
-        return options
+        return self.confirmed(options, header)
 
     def quality(self, options: Options, unit: float, program: Library, arena: int) -> str:
         return "a fixed 4:1" + (f", {options['code_book']} code book" if "code_book" in options else "")

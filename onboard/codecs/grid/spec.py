@@ -7,7 +7,7 @@ from onboard.checks import whole_number
 from onboard.codecs.codec import Codec, Options
 from onboard.codecs.grid import shape, tables
 from onboard.codecs.grid.shape import INTERPOLATORS, MAX_ERROR
-from onboard.errors import OptionError, StreamError
+from onboard.errors import OptionError
 from onboard.native import Library
 from onboard.stream import Header
 from onboard.tables import Arrays
@@ -46,7 +46,7 @@ class Grid(Codec):
         max_error, stored, interpolator, spare = header.parameters
         mask_error = shape.mask_error_of(max_error, stored)
         if not (max_error <= mask_error <= MAX_ERROR and interpolator < len(INTERPOLATORS) and spare == 0):
-            raise StreamError(f"the header's grid settings {header.parameters} are unknown; upgrade Onboard")
+            raise self.unknown(header)
         options: dict[str, Any] = {"max_error": max_error}
         if header.masked and not header.discards:
             options["mask_error"] = mask_error

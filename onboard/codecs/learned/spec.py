@@ -5,7 +5,6 @@ from typing import Any
 from onboard.checks import whole_number
 from onboard.codecs.codec import Codec, Options
 from onboard.codecs.learned import shape
-from onboard.errors import StreamError
 from onboard.native import Library
 from onboard.stream import Header
 from onboard.tables import Arrays
@@ -30,7 +29,7 @@ class Autoencoder(Codec):
     def options_of(self, header: Header) -> dict[str, Any]:
         quality, *unused = header.parameters
         if not 1 <= quality <= shape.QUALITIES or any(unused) or header.tile_width > shape.MAX_TILE_WIDTH:
-            raise StreamError(f"the header's {self.name} settings {header.parameters} are unknown; upgrade Onboard")
+            raise self.unknown(header)
         return {"quality": quality}
 
     def quality(self, options: Options, unit: float, program: Library, arena: int) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 from onboard.checks import positive_number, whole_number
 from onboard.codecs.codec import Codec, Options
 from onboard.codecs.pyramid import modes, shape, tables
-from onboard.errors import OptionError, StreamError
+from onboard.errors import OptionError
 from onboard.native import Library
 from onboard.stream import Header
 from onboard.tables import Arrays
@@ -40,7 +40,7 @@ class Pyramid(Codec):
     def options_of(self, header: Header) -> dict[str, Any]:
         mode, value, extra_effort, unused = header.parameters
         if mode > modes.BPP or extra_effort >= shape.EFFORTS or unused or header.tile_width > shape.MAX_TILE_WIDTH:
-            raise StreamError(f"the header's pyramid settings {header.parameters} are unknown; upgrade Onboard")
+            raise self.unknown(header)
         rate = {name: float(f"{value / _ONE:.5g}") for name, number in _MODES.items() if number == mode}
         return rate | ({"effort": 1 + extra_effort} if extra_effort else {})
 

@@ -6,7 +6,7 @@ from onboard.checks import positive_number, whole_number
 from onboard.codecs.codec import Codec, Options
 from onboard.codecs.pyramid.shape import LAG_STRIPS, STRIP_ROWS
 from onboard.codecs.tiered import shape, tables
-from onboard.errors import OptionError, StreamError
+from onboard.errors import OptionError
 from onboard.native import Library
 from onboard.stream import Header
 from onboard.tables import Arrays
@@ -44,7 +44,7 @@ class Tiered(Codec):
     def options_of(self, header: Header) -> dict[str, Any]:
         mode, value, plain, unused = header.parameters
         if not (mode == shape.RMSE or (mode == shape.FIXED and 1 <= value <= shape.TIERS)) or plain > 1 or unused:
-            raise StreamError(f"the header's tiered settings {header.parameters} are unknown; upgrade Onboard")
+            raise self.unknown(header)
         rate = {"tier": value} if mode == shape.FIXED else {"rmse": float(f"{value / _ONE:.5g}")}
         return rate | ({"second_stage": False} if plain else {})
 

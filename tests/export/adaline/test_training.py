@@ -6,10 +6,11 @@ from onnx import numpy_helper
 
 import onboard
 from export import pipeline
-from export.registry import CHECKPOINT, TABLES, Job
+from export.registry import TABLES, Job
 from onboard import models, tables, tokens
 from onboard.codecs.adaline import shape
 from tests.support.scenes import noise, scene
+from tests.support.training import resumed_tables
 
 pytest.importorskip("torch")
 
@@ -21,10 +22,6 @@ STEPS = 60
 def grainy(seed):
     """Unlike the land that the shipped model knows: only a few levels occur, far apart."""
     return ((noise((60, 200, 2), seed) % 5 == 0) * 5 + 100).astype(np.uint8)
-
-
-class Interrupted(Exception):
-    pass
 
 
 @pytest.fixture(scope="module")
@@ -57,15 +54,7 @@ def test_it_still_codes_scenes_whose_contexts_it_never_saw(trained):
 
 
 def test_an_interrupted_run_ends_in_the_same_tables(scenes, trained, tmp_path):
-    def interrupt(phase, done, count):
-        if phase == "tables":
-            raise Interrupted
-
-    with pytest.raises(Interrupted):
-        pipeline.train(Job("adaline", scenes, tmp_path, STEPS, progress=interrupt))
-    assert (tmp_path / CHECKPOINT).exists()
-    pipeline.train(Job("adaline", scenes, tmp_path, STEPS))
-    assert (tmp_path / TABLES).read_bytes() == (trained / TABLES).read_bytes()
+    assert resumed_tables(Job("adaline", scenes, tmp_path, STEPS), "tables") == (trained / TABLES).read_bytes()
 
 
 def test_flat_scenes_are_refused(tmp_path):

@@ -7,16 +7,13 @@ from export.registry import CHECKPOINT, TABLES, Job
 from onboard.errors import InputError
 from onboard.fills import network
 from onboard.fills.features import noise_at
+from tests.support.training import resumed_tables
 
 torch = pytest.importorskip("torch")
 
 from export.fills import losses, networks  # noqa: E402
 
 STEPS = 3
-
-
-class Interrupted(Exception):
-    pass
 
 
 @pytest.fixture(scope="module")
@@ -46,16 +43,9 @@ def test_onnxruntime_gives_what_pytorch_does(trained):
 
 
 def test_an_interrupted_run_ends_in_the_same_tables(trained, scenes, tmp_path, monkeypatch):
-    def interrupt(phase, done, count):
-        if (phase, done) == ("picture", 2):
-            raise Interrupted
-
     name, out = trained
     monkeypatch.setattr("export.checkpoints._SECONDS_BETWEEN", -1)
-    with pytest.raises(Interrupted):
-        pipeline.train(Job(f"fill-{name}", scenes, tmp_path, STEPS, progress=interrupt))
-    pipeline.train(Job(f"fill-{name}", scenes, tmp_path, STEPS))
-    assert (tmp_path / TABLES).read_bytes() == (out / TABLES).read_bytes()
+    assert resumed_tables(Job(f"fill-{name}", scenes, tmp_path, STEPS), "picture", 2) == (out / TABLES).read_bytes()
 
 
 def test_scenes_without_texture_are_refused(tmp_path):

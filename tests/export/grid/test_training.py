@@ -8,10 +8,11 @@ import onboard
 from export import pipeline
 from export.grid import records as fields
 from export.grid.crops import Crop
-from export.registry import CHECKPOINT, TABLES, Job
+from export.registry import TABLES, Job
 from onboard import models, tables, tokens
 from onboard.codecs.grid import shape
 from tests.support.scenes import noise, scene
+from tests.support.training import resumed_tables
 
 SHIPPED = models.FOLDER / "grid-1" / "interpolator.onnx"
 SHIPPED_TABLES = models.FOLDER / "grid-1.obw"
@@ -21,10 +22,6 @@ STEPS = 3
 def woven(seed):
     """Unlike the land that the shipped model knows: each sample is the sum of its row's and its column's."""
     return (noise((64, 1, 1), seed) // 64 + noise((1, 256, 1), seed + 50) // 64).astype(np.uint16)
-
-
-class Interrupted(Exception):
-    pass
 
 
 @pytest.fixture(scope="module")
@@ -58,15 +55,7 @@ def test_it_still_codes_bands_that_it_never_saw(trained):
 
 
 def test_an_interrupted_run_ends_in_the_same_tables(scenes, trained, tmp_path):
-    def interrupt(phase, done, count):
-        if phase == "tables":
-            raise Interrupted
-
-    with pytest.raises(Interrupted):
-        pipeline.train(Job("grid", scenes, tmp_path, STEPS, progress=interrupt))
-    assert (tmp_path / CHECKPOINT).exists()
-    pipeline.train(Job("grid", scenes, tmp_path, STEPS))
-    assert (tmp_path / TABLES).read_bytes() == (trained / TABLES).read_bytes()
+    assert resumed_tables(Job("grid", scenes, tmp_path, STEPS), "tables") == (trained / TABLES).read_bytes()
 
 
 def test_the_shipped_tables_come_from_the_shipped_graph():
