@@ -84,9 +84,8 @@ def main() -> int:
     for key, start in starts.items():
         pair, growth = (short[key], tall[key]), tall[key].mib / short[key].mib - 1
         times = [1e6 * (each.seconds - start.seconds) / rows for each, rows in zip(pair, settings.rows, strict=True)]
-        print(
-            f"{' '.join(key):<20}{pair[0].mib:>8.1f}{pair[1].mib:>8.1f}{growth:>+8.1%}{times[0]:>11.1f}{times[1]:>11.1f}"
-        )
+        sizes = f"{pair[0].mib:>8.1f}{pair[1].mib:>8.1f}{growth:>+8.1%}"
+        print(f"{' '.join(key):<20}{sizes}{times[0]:>11.1f}{times[1]:>11.1f}")
     return int(any(tall[key].mib > (1 + ALLOWED_GROWTH) * short[key].mib for key in starts))
 
 

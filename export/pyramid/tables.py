@@ -12,6 +12,7 @@ from export.pyramid.filters import TAPS, Floats, steps_of
 from onboard import tokens
 from onboard.codecs.pyramid import shape
 from onboard.codecs.pyramid.tables import CHANNEL_AT_PLACE, LAYOUT
+from onboard.network.weights import pack_weights
 from onboard.tables import require
 
 _LOG_BITS = 8  # of the logarithms that the trends weigh
@@ -38,11 +39,11 @@ def narrowed(values: Mapping[str, NDArray[Any]], layout: Mapping[str, tuple[str,
     return arrays
 
 
-def _transform(weights: Mapping[str, Floats]) -> dict[str, Floats]:
+def _transform(weights: Mapping[str, Floats]) -> dict[str, NDArray[Any]]:
     mixing = fixed(weights["mixing"][:, CHANNEL_AT_PLACE, 0, 0], shape.MIXING_BITS)
     return {
         "lifting": lifting_of(weights)[0],
-        "mixing": mixing,
+        "mixing": pack_weights(mixing),
         "unmixing": fixed(np.linalg.inv(mixing), shape.MIXING_BITS + shape.UNMIXING_BITS),
     }
 

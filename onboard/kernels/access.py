@@ -89,6 +89,18 @@ def advance(_: Any, address: Any, count: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, address: Any) -> Any:
+    """Start bringing a cache line that will be written. The address need not be valid."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        flags = [ir.IntType(32)(flag) for flag in (1, 3, 1)]  # for writing, into the nearest cache, data
+        kind = ir.FunctionType(ir.VoidType(), [args[0].type, *(flag.type for flag in flags)])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), [args[0], *flags])
+
+    return types.void(types.voidptr), generate
+
+
+@intrinsic
 def peek(_: Any, array: Any, index: Any) -> Any:
     """`array[index]` as int64."""
     if not addresses_element(array, index):

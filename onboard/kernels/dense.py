@@ -7,17 +7,34 @@ them, and bounds their sums.
 
 from typing import Any
 
-from numba.core.cgutils import unpack_tuple
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from onboard.kernels import spellings
-from onboard.kernels.access import element_pointer, peek
+from onboard.kernels.access import INT64, element_pointer, peek
 from onboard.kernels.jit import Int32s, inline_kernel
 from onboard.kernels.spellings import INT32
 from onboard.kernels.vector import Lanes, load, maximum, minimum, splat, store
-from onboard.network.weights import OUTPUTS
+from onboard.native.host import processor
+from onboard.network.weights import OUTPUTS, SUMS_SYMBOL, sums_that_fit
 
 Sums = tuple[Lanes, Lanes, Lanes, Lanes]  # of one group; they fill half of AVX2's or AArch64's registers
+
+
+@intrinsic
+def sums_in_registers(_: Any) -> Any:
+    """`weights.sums_that_fit` for this processor. A build for a board defines it anew."""
+
+    def generate(context: Any, builder: Any, *_: Any) -> Any:
+        function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(INT64, []), SUMS_SYMBOL)
+        if function.is_declaration:
+            function.linkage = "linkonce_odr"
+            ir.IRBuilder(function.append_basic_block()).ret(INT64(sums_that_fit(builder.module.triple, processor()[1])))
+        return builder.call(function, [])
+
+    return types.int64(), generate
 
 
 @inline_kernel
@@ -45,7 +62,8 @@ def start_sums(biases: Int32s, group: int) -> Sums:
 @intrinsic
 def _add_products(_: Any, weights: Any, index: Any, sums: Any, inputs: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        four, before = element_pointer(context, builder, signature, args, OUTPUTS), unpack_tuple(builder, args[2])
+        four = element_pointer(context, builder, signature, args, OUTPUTS)
+        before = cgutils.unpack_tuple(builder, args[2])
         after = [
             spellings.call(builder, "multiply_add", part, args[3], four, INT32(at)) for at, part in enumerate(before)
         ]

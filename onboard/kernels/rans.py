@@ -7,7 +7,7 @@ of symbols is dealt to four coders in turn, whose multiplies overlap; a short on
 
 import numpy as np
 
-from onboard.kernels.access import peek, poke
+from onboard.kernels.access import address_of, peek, poke, view
 from onboard.kernels.arena import Arena, carve
 from onboard.kernels.bits import (
     BitStream,
@@ -32,7 +32,8 @@ LIMIT_SHIFT = 2 * WORD_BITS - PROBABILITY_BITS
 RECIPROCAL_BITS = 47
 CODERS = 4
 GUESS_BITS = 8  # of a slot, by which the decoder looks its token up
-RECIPROCAL, FREQUENCY_AND_START = 0, 1
+# An encoder's row: the reciprocal, the highest state that does not spill, the start, and the other tokens' frequency.
+LIMIT_AT, START_AT, OTHERS_AT, ROW_BYTES = 8, 12, 14, 16
 NO_ROOM = -1
 
 
@@ -81,21 +82,24 @@ def fill_codes(codes: Int64s, frequencies: UInt16s) -> None:
     for context in range(len(frequencies)):
         start = 0
         for token in range(TOKENS):
-            frequency, symbol = peek(frequencies, (context, token)), context * TOKENS + token
-            poke(codes, (symbol, RECIPROCAL), ((1 << RECIPROCAL_BITS) + frequency - 1) // frequency)
-            poke(codes, (symbol, FREQUENCY_AND_START), start << WORD_BITS | frequency)
+            frequency = peek(frequencies, (context, token))
+            row = view(address_of(codes[context * TOKENS + token]), np.uint8, ROW_BYTES)
+            put_number(row, 0, ((1 << RECIPROCAL_BITS) + frequency - 1) // frequency, 8)
+            put_number(row, LIMIT_AT, (frequency << LIMIT_SHIFT) - 1, 4)
+            put_number(row, START_AT, start, 2)
+            put_number(row, OTHERS_AT, TOTAL - frequency, 2)
             start += frequency
 
 
 @inline_kernel
-def _put(state: int, row: int, codes: Int64s, out: Bytes, position: int) -> tuple[int, int]:
-    packed = peek(codes, (row, FREQUENCY_AND_START))
-    frequency = packed & 0xFFFF
-    spills = state >= frequency << LIMIT_SHIFT
+def _put(state: int, symbol: int, rows: Bytes, out: Bytes, position: int) -> tuple[int, int]:
+    row = symbol * ROW_BYTES
+    spilt = get_number(rows, row + LIMIT_AT, 4) - state >> 63 & WORD_BITS
     put_number(out, position, state, WORD_BYTES)  # kept only if it spills: cheaper than a branch
-    state >>= WORD_BITS * spills
-    quotient = shift_unsigned(multiply_unsigned(state, peek(codes, (row, RECIPROCAL))), RECIPROCAL_BITS)
-    return state + (packed >> WORD_BITS) + quotient * (TOTAL - frequency), position + WORD_BYTES * spills
+    state >>= spilt
+    quotient = shift_unsigned(multiply_unsigned(state, get_number(rows, row, 8)), RECIPROCAL_BITS)
+    state += get_number(rows, row + START_AT, 2) + quotient * get_number(rows, row + OTHERS_AT, 2)
+    return state, position + (spilt >> 3)
 
 
 @kernel
@@ -104,18 +108,18 @@ def encode_symbols(symbols: UInt16s, codes: Int64s, interleaved: int, out: Bytes
     coders = CODERS if interleaved else 1
     last = len(out) - STATE_BYTES * coders
     first = second = third = fourth = LOWEST_STATE
-    left = len(symbols)
+    left, rows = len(symbols), view(address_of(codes), np.uint8, len(codes) * ROW_BYTES)
     while left >= CODERS and interleaved and position <= last:
-        fourth, position = _put(fourth, peek(symbols, left - 1), codes, out, position)
-        third, position = _put(third, peek(symbols, left - 2), codes, out, position)
-        second, position = _put(second, peek(symbols, left - 3), codes, out, position)
-        first, position = _put(first, peek(symbols, left - 4), codes, out, position)
+        fourth, position = _put(fourth, peek(symbols, left - 1), rows, out, position)
+        third, position = _put(third, peek(symbols, left - 2), rows, out, position)
+        second, position = _put(second, peek(symbols, left - 3), rows, out, position)
+        first, position = _put(first, peek(symbols, left - 4), rows, out, position)
         left -= CODERS
     while left and position <= last:
         left -= 1
         if interleaved:
             first, second, third, fourth = fourth, first, second, third
-        first, position = _put(first, peek(symbols, left), codes, out, position)
+        first, position = _put(first, peek(symbols, left), rows, out, position)
     if position > last:
         return NO_ROOM
     if interleaved:

@@ -3,18 +3,14 @@
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
-from onboard.kernels.access import INT64, address_of, advance, peek, view
+from onboard.kernels.access import address_of, advance, peek, view
 from onboard.kernels.jit import Address, Int32s, inline_kernel, view_kernel
 from onboard.kernels.spellings import pick
 from onboard.kernels.structs import stack_space
 from onboard.kernels.vector import LANES, NARROW, Lanes, gather, lane_numbers, load
-from onboard.native.host import processor
-from onboard.network.weights import SUMS_SYMBOL, sums_that_fit
 
 
 def _shuffle(order: list[int]) -> Any:
@@ -36,20 +32,6 @@ def load_every(lines: Int32s, start: int, stride: int) -> Lanes:
     if stride == 2:
         return even_lanes(load(lines, start), load(lines, start + LANES))
     return gather(lines, lane_numbers() * stride + start)
-
-
-@intrinsic
-def sums_in_registers(_: Any) -> Any:
-    """`weights.sums_that_fit` for this processor. A build for a board defines it anew."""
-
-    def generate(context: Any, builder: Any, *_: Any) -> Any:
-        function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(INT64, []), SUMS_SYMBOL)
-        if function.is_declaration:
-            function.linkage = "linkonce_odr"
-            ir.IRBuilder(function.append_basic_block()).ret(INT64(sums_that_fit(builder.module.triple, processor()[1])))
-        return builder.call(function, [])
-
-    return types.int64(), generate
 
 
 @inline_kernel

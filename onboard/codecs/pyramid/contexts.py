@@ -87,7 +87,7 @@ def _log2(value: Lanes) -> Lanes:
     """In Q8, within 0.012 octave: the mantissa's fraction f stands for f + 0.344 f (1 - f)."""
     zeros = leading_zeros(value)
     fraction = value << zeros >> 31 - LOG_BITS & (1 << LOG_BITS) - 1
-    bow = dot_pairs(dot_pairs(fraction, (1 << LOG_BITS) - fraction), 88) >> 2 * LOG_BITS
+    bow = fraction * ((1 << LOG_BITS) - fraction) * 88 >> 2 * LOG_BITS
     return (31 - zeros << LOG_BITS) + fraction + bow
 
 
@@ -100,6 +100,20 @@ def _trend(predictors: Predictors, kind: int, channel: int) -> int:
             x = vector * LANES
             products += load(trend, (kind, channel, bank * CHANNELS + x)) * load(log_means, (slot, x))
     return total(products)
+
+
+@inline_kernel
+def _weighed(planes: Int32s, places: Int32s, taps: Int32s, bias: int) -> tuple[Lanes, Lanes]:
+    """Of a block's two rows. Odd and even taps are summed apart, which hides the multiplies' latency."""
+    upper = lower = splat(bias)
+    odd_upper = odd_lower = splat(0)
+    for pair in range(MAX_TAPS // 2):
+        even, odd = peek(places, 2 * pair), peek(places, 2 * pair + 1)
+        upper += dot_pairs(load(planes, even), peek(taps, 2 * pair))
+        lower += dot_pairs(load(planes, even + LANES), peek(taps, 2 * pair))
+        odd_upper += dot_pairs(load(planes, odd), peek(taps, 2 * pair + 1))
+        odd_lower += dot_pairs(load(planes, odd + LANES), peek(taps, 2 * pair + 1))
+    return upper + odd_upper, lower + odd_lower
 
 
 @kernel
@@ -124,13 +138,9 @@ def predict(predictors: Predictors, channel: int) -> None:
     shift = clamp(shift, -MAX_SHIFT, MAX_SHIFT)
     for block in range(block_count(predictors)):
         if channel < peek(predictors.kept, block):
-            upper = lower = splat(bias)
-            for tap in range(MAX_TAPS):
-                place = peek(places, tap) + block * LATENT_ROWS * LANES
-                upper += dot_pairs(load(planes, place), peek(taps, tap))
-                lower += dot_pairs(load(planes, place + LANES), peek(taps, tap))
+            upper, lower = _weighed(planes[block * LATENT_ROWS * LANES :], places, taps, bias)
             for row in range(LATENT_ROWS):
-                context = dot_pairs(_log2(lower if row else upper), exponent) + shift >> CONTEXT_SHIFT
+                context = _log2(lower if row else upper) * exponent + shift >> CONTEXT_SHIFT
                 store(contexts, (row, block * LANES), minimum(maximum(context, 0), CONTEXTS - 1))
 
 

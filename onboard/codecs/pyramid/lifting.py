@@ -9,7 +9,7 @@ make the three levels' delays add up to two strips.
 import numpy as np
 
 from onboard.codecs.pyramid.shape import CELL, LIFTING_BITS, STAGES, STRIP_ROWS, channel_at
-from onboard.kernels.access import copy, peek
+from onboard.kernels.access import address_of, advance, copy, peek, prefetch
 from onboard.kernels.arena import Arena, carve
 from onboard.kernels.integer import ceil_div, clamp, round_up
 from onboard.kernels.jit import Int32s, inline_kernel, kernel, view_kernel
@@ -19,6 +19,7 @@ from onboard.kernels.vector import LANES, Lanes, lane_numbers, load, multiply_hi
 LEVELS = STAGES // 2
 MARGIN = LANES  # columns on either side of a plane, read and never used
 SCALE_BITS = 24
+LINE_BYTES, AHEAD_BYTES = 4 * LANES, 2048
 CARRIED_ROWS = 4
 WORK_ROWS = CARRIED_ROWS + STRIP_ROWS
 ANALYSIS_LINES, SYNTHESIS_LINES = 5, 4  # held by each vertical filter
@@ -136,6 +137,8 @@ def lift_down(rows: Int32s, held: Int32s, lifting: Int32s, level: int, top_row: 
             steps = (0, 0, 0, 0) if level < shrink else steps
             for vector in range(len(vectors) if is_shown(row | phase, shrink) else 0):
                 place = row, phase, MARGIN + vector * LANES
+                for line in range(ANALYSIS_LINES):  # a whole strip's work has pushed them out of the cache
+                    prefetch(advance(address_of(vectors[vector]), AHEAD_BYTES + line * LINE_BYTES))
                 if vectors.shape[1] == ANALYSIS_LINES * LANES:
                     _split_column(rows, place, level, vectors[vector], steps, first, end)
                 else:

@@ -8,13 +8,13 @@ ground, has 64-bit sums and the inverse of the rounded weights, so the pair sets
 from onboard.codecs.pyramid.lifting import LEVELS, is_shown
 from onboard.codecs.pyramid.shape import CELL, CHANNELS, LATENT_ROWS, MIXING_BITS, UNMIXING_BITS
 from onboard.kernels.access import peek
+from onboard.kernels.dense import Sums, multiply_add, sums_in_registers
 from onboard.kernels.integer import bit_length, ceil_div
 from onboard.kernels.jit import Int32s, inline_kernel, kernel
 from onboard.kernels.vector import (
     LANES,
     Lanes,
     absolute,
-    dot_pairs,
     lane_numbers,
     largest,
     load,
@@ -23,10 +23,10 @@ from onboard.kernels.vector import (
     store,
     widen,
 )
+from onboard.network.weights import OUTPUTS
 
 PAIRS = CHANNELS // 2
 NARROW_BITS = 14  # of magnitude; with a row of weights below 2**17 in all, a sum fits 32 bits
-OUTPUTS = 4  # summed side by side
 
 
 @inline_kernel
@@ -58,25 +58,33 @@ def _add_product(
     store(latents, place, load(latents, place) + value if add else value)
 
 
+@inline_kernel
+def _add_products(latents: Int32s, place: tuple[int, int, int], sums: Sums, shift: int, valid: Lanes, add: int) -> None:
+    channel, row, x = place
+    _add_product(latents, (channel, row, x), sums[0], shift, valid, add)
+    _add_product(latents, (channel + 1, row, x), sums[1], shift, valid, add)
+    _add_product(latents, (channel + 2, row, x), sums[2], shift, valid, add)
+    _add_product(latents, (channel + 3, row, x), sums[3], shift, valid, add)
+
+
 @kernel
 def _multiply(
     pairs: Int32s, mixing: Int32s, shift: int, add: int, latents: Int32s, row: int, x: int, count: int
 ) -> None:
     """Set, or add to, a vector of latents: the weights times pairs × 2**shift. Lanes from count on get zeros."""
     valid = lane_numbers() < count
-    for group in range(CHANNELS // OUTPUTS):
-        channel = group * OUTPUTS
-        first = second = third = fourth = splat(0)
+    groups = 2 if sums_in_registers() >= 2 * OUTPUTS else 1  # more sums hide the multiplies' latency
+    for index in range(CHANNELS // OUTPUTS // groups):
+        group, zero = index * groups, splat(0)
+        first = second = zero, zero, zero, zero
         for pair in range(PAIRS):
             inputs = load(pairs, (pair, 0))
-            first += dot_pairs(inputs, peek(mixing, (channel, pair)))
-            second += dot_pairs(inputs, peek(mixing, (channel + 1, pair)))
-            third += dot_pairs(inputs, peek(mixing, (channel + 2, pair)))
-            fourth += dot_pairs(inputs, peek(mixing, (channel + 3, pair)))
-        _add_product(latents, (channel, row, x), first, shift, valid, add)
-        _add_product(latents, (channel + 1, row, x), second, shift, valid, add)
-        _add_product(latents, (channel + 2, row, x), third, shift, valid, add)
-        _add_product(latents, (channel + 3, row, x), fourth, shift, valid, add)
+            first = multiply_add(first, inputs, mixing, group, pair)
+            if groups > 1:
+                second = multiply_add(second, inputs, mixing, group + 1, pair)
+        _add_products(latents, (group * OUTPUTS, row, x), first, shift, valid, add)
+        if groups > 1:
+            _add_products(latents, ((group + 1) * OUTPUTS, row, x), second, shift, valid, add)
 
 
 @kernel
@@ -95,7 +103,7 @@ def mix(work: Int32s, start: int, cells: int, mixing: Int32s, spare_bits: int, p
             if shift > spare_bits:
                 _pack(rows, start + x, shift, 1, pairs)
                 _multiply(pairs, mixing, 0, 1, latents, row, x, count)
-            mean = widen(_place(rows, 0, start + x)) * widen(peek(mixing, (0, 0))) + (1 << MIXING_BITS - 1)
+            mean = widen(_place(rows, 0, start + x)) * widen(peek(mixing, (0, 0, 0))) + (1 << MIXING_BITS - 1)
             store(latents, (0, row, x), narrow(mean >> MIXING_BITS) & valid)
 
 

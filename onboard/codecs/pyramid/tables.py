@@ -8,13 +8,14 @@ from numpy.typing import NDArray
 from onboard import tokens
 from onboard.codecs.pyramid import shape
 from onboard.codecs.pyramid.shape import BANKS, CELL, CHANNELS, CONTEXTS, MAX_TAPS, PREDICTOR_SETS, STAGES
+from onboard.network.weights import OUTPUTS, unpack_weights
 from onboard.stream.layout import MAX_BANDS
 from onboard.tables import Arrays, require, require_bounds, require_layout
 
 _PER_CHANNEL = (PREDICTOR_SETS, CHANNELS)
 LAYOUT = {
     "lifting": ("<i4", (shape.FILTERS, shape.LIFTING_STEPS)),
-    "mixing": ("<i2", (CHANNELS, CHANNELS)),  # (channel, place), gains included
+    "mixing": ("<i4", (CHANNELS // OUTPUTS, CHANNELS // 2, OUTPUTS)),  # (channel, place) as `pack_weights` has it
     "unmixing": ("<i4", (CHANNELS, CHANNELS)),  # (place, channel)
     "energy": ("<i4", (CHANNELS,)),
     "tap_inputs": ("u1", (*_PER_CHANNEL, MAX_TAPS)),  # bank × 64 + channel
@@ -66,7 +67,7 @@ def _check_transform(arrays: Arrays) -> None:
     """Mirroring at the image's edges only folds a response, which cannot raise its absolute sum."""
     channels, peak = responses(arrays["lifting"])
     require(2 * peak * _SAMPLE_BOUND < 1 << 29, "the lifting steps' gain overflows")
-    mixing = arrays["mixing"].astype(np.int64)
+    mixing = unpack_weights(arrays["mixing"])
     require(not mixing[0, 1:].any() and not mixing[1:, 0].any(), "the mixing matrix does not leave channel 0 alone")
     require(np.abs(mixing).sum(axis=1).max() < 1 << 16, "the mixing weights overflow")
     latents = mixing @ channels[CHANNEL_AT_PLACE].reshape(CHANNELS, -1) / (1 << shape.MIXING_BITS)

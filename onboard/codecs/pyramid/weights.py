@@ -16,12 +16,13 @@ from onboard.kernels.access import view
 from onboard.kernels.jit import Address, Bytes, Int16s, Int32s, UInt16s, kernel
 from onboard.kernels.structs import Struct, axes
 from onboard.kernels.tables import table_at
+from onboard.network.weights import OUTPUTS
 from onboard.tokens import TOKENS
 
 
 class Weights(Struct):
     lifting: Int32s = axes("filter step")
-    mixing: Int32s = axes("channel pair")  # two int16 each
+    mixing: Int32s = axes("group pair output")  # two int16 each
     unmixing: Int32s = axes("place channel")
     energy: Int32s = axes("channel")
     tap_inputs: Bytes = axes("set channel tap")
@@ -38,7 +39,7 @@ class Weights(Struct):
 @kernel
 def read_weights(weights: Weights, tables: Address) -> None:
     weights.lifting = view(table_at(tables, 0), np.int32, (FILTERS, LIFTING_STEPS))
-    weights.mixing = view(table_at(tables, 1), np.int32, (CHANNELS, CHANNELS // 2))
+    weights.mixing = view(table_at(tables, 1), np.int32, (CHANNELS // OUTPUTS, CHANNELS // 2, OUTPUTS))
     weights.unmixing = view(table_at(tables, 2), np.int32, (CHANNELS, CHANNELS))
     weights.energy = view(table_at(tables, 3), np.int32, CHANNELS)
     weights.tap_inputs = view(table_at(tables, 4), np.uint8, (PREDICTOR_SETS, CHANNELS, MAX_TAPS))

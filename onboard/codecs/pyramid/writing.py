@@ -36,7 +36,7 @@ from onboard.kernels.integer import bit_length, round_up
 from onboard.kernels.jit import Bytes, Int32s, Int64s, UInt16s, kernel
 from onboard.kernels.rans import close_payload, put_large
 from onboard.kernels.structs import Struct, axes
-from onboard.kernels.vector import LANES, absolute, dot_pairs, gather, load, sign_bits, splat, store, total
+from onboard.kernels.vector import LANES, absolute, gather, load, sign_bits, splat, store, total
 from onboard.tokens import DIRECT, TOKENS
 
 INTERLEAVED_FROM = 4000  # symbols that are not 0: about 2 KiB, of which three more coders' states are 0.4%
@@ -95,7 +95,7 @@ def _queue_channel(writer: Writer, channel: int) -> None:
         for row in range(LATENT_ROWS if channel < peek(kept, block) else 0):
             x = block * LANES
             lanes = load(values, (row, EDGE + x))
-            store(symbols, count, dot_pairs(load(contexts, (row, x)), TOKENS) + lanes + DIRECT)
+            store(symbols, count, load(contexts, (row, x)) * TOKENS + lanes + DIRECT)
             not_zero -= lanes != 0
             large = sign_bits(absolute(lanes) > DIRECT)
             while large:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from onboard.codecs.pyramid.tables import CHANNEL_AT_PLACE
+from onboard.network.weights import unpack_weights
 
 
 def _change(halves, step, weights, axis):
@@ -45,7 +46,7 @@ def round_shift(values, count):
 
 
 def mix(places, tables, spare_bits):
-    mixing, latents = tables["mixing"].astype(np.int64), np.zeros_like(places)
+    mixing, latents = unpack_weights(tables["mixing"]), np.zeros_like(places)
     for row, block in np.ndindex(places.shape[1], -(-places.shape[2] // 16)):
         cells = np.s_[1:, row, 16 * block : 16 * block + 16]
         shift = max(int(np.abs(places[cells]).max()).bit_length() - 14, 0)
