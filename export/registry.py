@@ -22,6 +22,7 @@ PACKAGES = {
     "cloud": "export.cloud",
     "fill-partial": "export.fills",
     "fill-adversarial": "export.fills",
+    "restore": "export.restoration",
 }
 
 CHECKPOINT = "checkpoint.pt"

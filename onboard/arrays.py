@@ -58,13 +58,17 @@ def decode(
     preview: int = 1,
     fill: str = NO_FILL,
     fill_model: models.Model = None,
+    restore: bool = False,
+    restore_model: models.Model = None,
 ) -> NDArray[Any]:
     """The image in a stream, in native byte order. StreamError if the stream is damaged in any way.
 
     `max_bytes` is the ceiling on the memory that a header may call for. `preview` 2, 4 or 8 divides the size. `fill`
-    is what stands in for discarded zones; `recover` tells where they are.
+    is what stands in for discarded zones; `recover` tells where they are. `restore` spends time on a network that
+    lowers the error of a `pyramid` image.
     """
-    return _decode(data, Settings(model, threads, max_bytes, True, False, preview, fill, fill_model)).image
+    settings = Settings(model, threads, max_bytes, True, False, preview, fill, fill_model, restore, restore_model)
+    return _decode(data, settings).image
 
 
 def recover(
@@ -77,12 +81,15 @@ def recover(
     preview: int = 1,
     fill: str = NO_FILL,
     fill_model: models.Model = None,
+    restore: bool = False,
+    restore_model: models.Model = None,
 ) -> Recovered:
     """Whatever is left of a stream whose header is readable. Gaps are filled for viewing, and False in `valid`.
 
     `repair` mends the blocks of a block codec that bit errors hit. The rest is as for `decode`.
     """
-    return _decode(data, Settings(model, threads, max_bytes, False, repair, preview, fill, fill_model))
+    settings = Settings(model, threads, max_bytes, False, repair, preview, fill, fill_model, restore, restore_model)
+    return _decode(data, settings)
 
 
 def _in_order(pieces: list[Piece]) -> list[Segment | End]:

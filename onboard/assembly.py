@@ -12,6 +12,7 @@ from onboard.decoding_settings import Settings
 from onboard.errors import StreamError
 from onboard.filling import Filling
 from onboard.gaps import GapFiller, Rendered
+from onboard.restoration.restorer import Restorer
 from onboard.stream import Header, Piece, Segment
 from onboard.stream.layout import MAX_HEIGHT
 from onboard.strips import Renderer, Strip
@@ -29,7 +30,9 @@ class Assembly:
         tables = models.for_decoding(self._codec, header, settings.model)
         self.renderer = Renderer(header, self._codec, tables, settings)
         self._filler, self._zones = GapFiller(header, settings.preview), Filling(self.tally, settings)
+        self._restorer = Restorer(header, settings) if settings.restore else None
         self.memory_bytes = self.renderer.memory_bytes + self._zones.memory_bytes
+        self.memory_bytes += self._restorer.memory_bytes if self._restorer else 0
         require_memory("decoding this stream", self.memory_bytes, settings.max_bytes)
         self._waiting: dict[int, Segment] = {}  # of this turn's strip, by tile
         self._turn = self._top = self._invented_bytes = 0
@@ -58,7 +61,7 @@ class Assembly:
                 yield from self._advance(piece.strip + 1)
         else:
             yield from self._advance(tally.strips + self._codec.lag)
-            yield from self._strips(self._filler.flush())
+            yield from self._strips(self._flush())
 
     def _close(self) -> Iterator[Strip]:
         tally = self.tally
@@ -68,7 +71,7 @@ class Assembly:
                 self._guess_height()
             # With lag, rows near the cut depend on strips that may have followed, so those count as lost.
             yield from self._advance(tally.strips + self._codec.lag, open_ended=not tally.header.height)
-            yield from self._strips(self._filler.flush())
+            yield from self._strips(self._flush())
         self.renderer.close()
 
     def _guess_height(self) -> None:
@@ -95,15 +98,23 @@ class Assembly:
             quiet = 0 if self._waiting else quiet + 1
             self._waiting, self._turn = {}, self._turn + 1
             if self._turn > self._codec.lag:
-                # A codec with lag has already concealed its losses, beneath its filters.
-                done = list(self._strips(self._filler.push(strip._replace(lost=[]) if self._codec.lag else strip)))
+                done = list(self._strips(self._push(strip)))
                 yield from done
                 if quiet > _SETTLING_STRIPS and done:
                     yield from self._repeat(done[-1].image[-1], min(stop, tally.strips - 1) - self._turn)
 
+    def _push(self, strip: Rendered) -> Iterable[Rendered]:
+        """A codec with lag has already concealed its losses, beneath its filters; only such a one is restored."""
+        if self._restorer:
+            return self._restorer.push(strip, self._rows_from((self._turn - 1 - self._codec.lag) * len(strip.valid)))
+        return self._filler.push(strip._replace(lost=[]) if self._codec.lag else strip)
+
+    def _flush(self) -> Iterable[Rendered]:
+        return (self._restorer or self._filler).flush()
+
     def _strips(self, rendered: Iterable[Rendered]) -> Iterator[Strip]:
         scaling, shrunk = self.tally.scaling, self._settings.shrunk
-        for samples, valid, discarded, _ in rendered:
+        for samples, valid, discarded, *_ in rendered:
             top, rows = self._top, self._rows_from(self._top)
             self._top, shown = top + rows, slice(shrunk(rows))
             valid[shrunk(max(self._sure_rows - top, 0)) :] = False

@@ -22,7 +22,7 @@ class Decoder:
 
     A strict decoder raises StreamError at the first damage; another fills gaps for viewing and marks them in `valid`.
     `max_bytes` is the ceiling on its memory, and on the rows that it will invent for gaps. `repair` mends the blocks
-    of a block codec that bit errors hit. `preview` and `fill` are as for `decode`.
+    of a block codec that bit errors hit. `preview`, `fill` and `restore` are as for `decode`.
     """
 
     def __init__(
@@ -36,8 +36,12 @@ class Decoder:
         preview: int = 1,
         fill: str = NO_FILL,
         fill_model: models.Model = None,
+        restore: bool = False,
+        restore_model: models.Model = None,
     ) -> None:
-        self._settings = Settings(model, threads, max_bytes, strict, repair, preview, fill, fill_model)
+        self._settings = Settings(
+            model, threads, max_bytes, strict, repair, preview, fill, fill_model, restore, restore_model
+        )
         self._parser = Parser(fixed_sizes, self._settings.max_bytes)
         self._assembly: Assembly | None = None
         self._finished = False

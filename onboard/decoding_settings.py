@@ -24,6 +24,8 @@ class Settings:
     preview: int = 1
     fill: str = NO_FILL
     fill_model: models.Model = None
+    restore: bool = False
+    restore_model: models.Model = None
 
     def __post_init__(self) -> None:
         if self.strict and self.repair:
@@ -36,6 +38,12 @@ class Settings:
             raise OptionError(f"there is no fill {self.fill!r}; choose from {', '.join(FILLS)}")
         if self.fill == NO_FILL and self.fill_model is not None:
             raise OptionError("fill_model is for a fill that has a network; name that fill too")
+        if self.restore not in (False, True):
+            raise OptionError(f"restore must be True or False, not {self.restore!r}; a model goes in restore_model")
+        if self.restore and self.preview > 1:
+            raise OptionError("restore works on the full size; leave it out, or leave out preview")
+        if not self.restore and self.restore_model is not None:
+            raise OptionError("restore_model is only used to restore; ask for restore too")
 
     def require_suited(self, codec: Codec) -> None:
         if self.repair and not codec.fixed_length:
@@ -43,6 +51,8 @@ class Settings:
         if self.preview > 1 and not codec.previews:
             able = " and ".join(name for name, spec in CODECS.items() if spec.previews)
             raise OptionError(f"preview is for {able}, and this stream is {codec.name}; decode it whole")
+        if self.restore and codec.name != "pyramid":
+            raise OptionError(f"restore is for pyramid, and this stream is {codec.name}; leave it out")
 
     def shrunk(self, length: int) -> int:
         """How many of the first so many rows or columns come out."""

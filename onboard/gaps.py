@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from onboard.restoration.watch import Unrounded
 from onboard.stream import Header
 
 MAX_HELD_STRIPS = 4  # a longer gap repeats the row above it until its end is this near
@@ -17,6 +18,7 @@ class Rendered(NamedTuple):
     valid: NDArray[np.bool_]
     discarded: NDArray[np.bool_]
     lost: list[int]  # tiles
+    unrounded: Unrounded | None  # only on its way to restoration
 
 
 class GapFiller:

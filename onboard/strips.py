@@ -16,6 +16,7 @@ from onboard.decoding_settings import Settings
 from onboard.engine.status import ABSENT, DISCARDED, JUST_UNDER
 from onboard.errors import StreamError
 from onboard.gaps import MAX_HELD_STRIPS, Rendered
+from onboard.restoration.watch import Unrounded, Watch
 from onboard.stream import Header, Segment
 from onboard.stream.layout import MAX_STRIPS, VERBATIM
 
@@ -38,6 +39,7 @@ class _Arrival:
     damaged: list[int]  # tiles decoded from bytes that fail their CRC
     marks: NDArray[np.uint8] | None
     verbatim: dict[int, NDArray[np.uint16]]  # by tile
+    steps: NDArray[np.float32] | None = None  # by column, for restoration
 
 
 class Renderer:
@@ -70,6 +72,7 @@ class Renderer:
         self._program.start(self._arena, fields, native.address(weights), self._crew.workers)
         strips: list[NDArray[Any]] = [self._samples, self._marks, self._verbatim]
         self._program.attach(self._arena, *map(native.address, strips), settings.preview.bit_length() - 1)
+        self._watch = Watch(header, self._program, self._arena) if settings.restore else None
         self._arrivals: deque[_Arrival] = deque([_Arrival([], [], None, {})] * (2 * codec.lag + 1), 2 * codec.lag + 1)
 
     def read(self, segments: Mapping[int, Segment], rows: int) -> list[int]:
@@ -98,7 +101,8 @@ class Renderer:
         raw = [tile for tile, segment in segments.items() if segment.flags & VERBATIM and tile not in lost]
         verbatim = {tile: self._verbatim[:, self._columns(tile)][self._shown].copy() for tile in raw}
         damaged = [tile for tile, segment in segments.items() if segment.damaged]
-        self._newest = _Arrival(lost, damaged, self._marks[self._shown].copy() if self._has_marks else None, verbatim)
+        marks = self._marks[self._shown].copy() if self._has_marks else None
+        self._newest = _Arrival(lost, damaged, marks, verbatim, self._watch.steps() if self._watch else None)
         return lost
 
     def render(self, turn: int, strips: int | None) -> Rendered:
@@ -118,7 +122,13 @@ class Renderer:
         discarded = np.zeros(valid.shape, np.bool_)
         if self._header.discards and arrival.marks is not None:
             discarded = (arrival.marks == DISCARDED).any(axis=2)
-        return Rendered(self._finished_samples(arrival), valid & ~discarded, discarded, arrival.lost)
+        return Rendered(
+            self._finished_samples(arrival),
+            valid & ~discarded,
+            discarded,
+            arrival.lost,
+            self._unrounded(arrival, valid),
+        )
 
     def close(self) -> None:
         self._crew.dismiss()
@@ -143,6 +153,16 @@ class Renderer:
         if low:
             codes += np.uint16(low & 0xFFFF)
         return codes.astype(header.dtype, copy=False)
+
+    def _unrounded(self, arrival: _Arrival, valid: NDArray[np.bool_]) -> Unrounded | None:
+        if self._watch is None or arrival.steps is None:
+            return None
+        steps = arrival.steps * valid
+        if arrival.marks is not None:
+            steps[np.isin(arrival.marks, (ABSENT, DISCARDED)).any(axis=2)] = 0
+        for tile in arrival.verbatim:
+            steps[:, self._columns(tile)] = 0
+        return Unrounded(self._watch.planes(), steps)
 
     def _validity(self) -> NDArray[np.bool_]:
         rows, (before, after) = self._codec.strip_rows, self._codec.reach

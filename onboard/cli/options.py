@@ -175,6 +175,8 @@ class DecodeOptions:
     preview: Annotated[int | None, _decoding("Only 1/2, 1/4 or 1/8 of the size: 2, 4 or 8.", metavar="N")] = None
     fill: Fill = None
     fill_model: Annotated[Path | None, _decoding("The fill's networks, if not packaged ones.", metavar="FILE")] = None
+    restore: Annotated[bool, _decoding("For pyramid: a little less error, for much more time.", "--restore")] = False
+    restore_model: Annotated[Path | None, _decoding("Its network, if not the packaged one.", metavar="FILE")] = None
 
 
 def with_option_groups(command: Callable[..., Any]) -> Callable[..., Any]:

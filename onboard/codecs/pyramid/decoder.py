@@ -15,20 +15,22 @@ from onboard.codecs.pyramid.lifting import (
     synthesise,
 )
 from onboard.codecs.pyramid.mixing import unmix
-from onboard.codecs.pyramid.pixels import place_lines, store_band, tile_cells
+from onboard.codecs.pyramid.pixels import CENTRE, place_lines, store_band, tile_cells
 from onboard.codecs.pyramid.quantiser import tables_for
 from onboard.codecs.pyramid.reading import Reader, carve_reader, read_payload
 from onboard.codecs.pyramid.shape import CELL, CHANNELS, HALO_CELLS, LATENT_ROWS, MAX_TILE_WIDTH, STRIP_ROWS
 from onboard.codecs.pyramid.weights import Weights, read_weights
 from onboard.engine import status
 from onboard.engine.decoding import Canvas, DecoderKernels, decoder_exports
-from onboard.kernels.access import clear, copy
+from onboard.kernels.access import clear, copy, peek, poke, view
 from onboard.kernels.arena import carve, carve_many
 from onboard.kernels.integer import ceil_div, round_up
 from onboard.kernels.jit import Address, Bytes, Int32s, kernel
 from onboard.kernels.rans import Lookup, carve_lookup, fill_lookup
 from onboard.kernels.structs import Many, Struct, axes
 from onboard.kernels.vector import LANES
+
+MAX_SHOWN_STEP = 1 << 30  # the coarsest step under a mask would not fit 32 bits
 
 
 class Worker(Struct):
@@ -45,6 +47,9 @@ class Decoder(Struct):
     means: Int32s = axes("band column")  # of the last row that arrived, which stand in for those that do not
     tiles: Many[Lines]
     workers: Many[Worker]
+    # For restoration; both are empty unless `watch` was called, and in the units of samples scaled to 21 bits.
+    steps: Int32s = axes("column")  # of each latent column of the newest strip; 0 where it has none
+    unrounded: Int32s = axes("band row column")  # the rendered strip before rounding and clipping, in whole cells
 
 
 @kernel
@@ -81,6 +86,8 @@ def prepare(state: Decoder, tables: Address) -> None:
 @kernel
 def conceal(state: Decoder, tile: int) -> None:
     left, cells = tile_cells(state.canvas.image, tile)
+    for cell in range(cells if len(state.steps) else 0):
+        state.steps[left + cell] = 0
     for band in range(state.canvas.image.bands):
         for row in range(LATENT_ROWS):
             copy(state.places[band, 0, row][left:], state.means[band][left : left + cells])
@@ -104,12 +111,25 @@ def read(state: Decoder, tile: int, worker: int, rows: int, payload: Bytes, verb
     for band in range(state.canvas.image.bands):
         unmix(state.places[band], left, cells, state.weights.unmixing, inputs, state.canvas.shrink)
         copy(state.means[band][left:], state.places[band, 0, LATENT_ROWS - 1][left : left + cells])
+    for cell in range(cells if len(state.steps) else 0):
+        state.steps[left + cell] = min(reader.quantiser.step << reader.quantiser.scales[cell], MAX_SHOWN_STEP)
     return True
+
+
+@kernel
+def _show_band(work: Int32s, lines: Lines, left: int, cells: int, target: Int32s) -> None:
+    start = MARGIN + left - lines.first
+    for row in range(STRIP_ROWS):
+        for phase in range(CELL):
+            for cell in range(cells):
+                value = peek(work, (row, phase, start + cell))
+                poke(target, (row, (left + cell) * CELL + phase), value + CENTRE)
 
 
 @kernel
 def render(state: Decoder, tile: int, worker: int, turn: int, strips: int) -> None:
     canvas, lines, work = state.canvas, state.tiles[tile], state.workers[worker].work
+    left, cells = tile_cells(canvas.image, tile)
     scale = low_band_scale(state.weights.lifting, canvas.shrink)
     for band in range(canvas.image.bands):
         for row in range(STRIP_ROWS):
@@ -118,7 +138,18 @@ def render(state: Decoder, tile: int, worker: int, turn: int, strips: int) -> No
                 if is_shown(row | phase, canvas.shrink):
                     copy(work[CARRIED_ROWS + row, phase][MARGIN:], source[lines.first : lines.first + lines.cells])
         synthesise(work, lines, band, state.weights.lifting, turn, strips, canvas.shrink)
+        if len(state.steps):
+            _show_band(work, lines, left, cells, state.unrounded[band])
         store_band(work, lines, canvas, tile, band, scale)
 
 
-EXPORTS = decoder_exports(DecoderKernels(Decoder, plan, prepare, read, conceal, render))
+@kernel
+def watch(state: Decoder, steps: Address, unrounded: Address) -> int:
+    """Have `read` and `render` fill these two buffers of the caller's from now on."""
+    cells = ceil_div(state.canvas.image.width, CELL)
+    state.steps = view(steps, np.int32, cells)
+    state.unrounded = view(unrounded, np.int32, (state.canvas.image.bands, STRIP_ROWS, cells * CELL))
+    return 0
+
+
+EXPORTS = decoder_exports(DecoderKernels(Decoder, plan, prepare, read, conceal, render)) | {"watch": watch}
