@@ -7,8 +7,8 @@ BIN := $(VENV)/bin
 demo: $(VENV)/runtime.installed
 	$(BIN)/onboard demo --out out
 
-# Most of a first run is compiling, and the two halves of the tests need different programs.
 test: $(VENV)/test.installed
+	$(BIN)/python -m tests.prepare
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 lint: $(VENV)/test.installed $(VENV)/lint.installed

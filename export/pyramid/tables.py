@@ -11,7 +11,7 @@ from export.graphs import constants
 from export.pyramid.filters import TAPS, Floats, steps_of
 from onboard import tokens
 from onboard.codecs.pyramid import shape
-from onboard.codecs.pyramid.tables import CHANNEL_AT_PLACE, LAYOUT
+from onboard.codecs.pyramid.tables import CHANNEL_AT_PLACE, LAYOUT, seen_by_each
 from onboard.network.weights import pack_weights
 from onboard.tables import require
 
@@ -72,4 +72,4 @@ def _predictors(weights: Mapping[str, Floats]) -> dict[str, NDArray[Any]]:
 
 def arrays_from(graphs: Mapping[str, ModelProto]) -> dict[str, NDArray[Any]]:
     values = _transform(constants(graphs["analysis"])) | _predictors(constants(graphs["predictor"]))
-    return narrowed(values, LAYOUT)
+    return narrowed(values | {"trend": seen_by_each(values["trend"])}, LAYOUT)

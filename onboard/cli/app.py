@@ -20,7 +20,7 @@ from onboard.errors import OnboardError
 
 PLUGIN_GROUP = "onboard.commands"
 # The library's messages name Python keywords; these are spelled otherwise as flags.
-_KEYWORDS = re.compile(r"(?<!\S)(max_bytes|bit_depth|mask_classes|fill_model)(?=[ ,;]|$)")
+_KEYWORDS = re.compile(r"(?<!\S)(max_bytes|bit_depth|mask_classes|fill_model|restore_model)(?=[ ,;]|$)")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

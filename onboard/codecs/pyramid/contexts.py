@@ -95,10 +95,10 @@ def _log2(value: Lanes) -> Lanes:
 def _trend(predictors: Predictors, kind: int, channel: int) -> int:
     trend, log_means, products = predictors.weights.trend, predictors.log_means, splat(0)
     for bank in range(kind + 1):
-        slot = _slot(predictors.component, bank)
+        slot, first = _slot(predictors.component, bank), (kind * (kind + 1) // 2 + bank) * CHANNELS
         for vector in range(CHANNELS // LANES):
             x = vector * LANES
-            products += load(trend, (kind, channel, bank * CHANNELS + x)) * load(log_means, (slot, x))
+            products += load(trend, (channel, first + x)) * load(log_means, (slot, x))
     return total(products)
 
 

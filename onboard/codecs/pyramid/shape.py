@@ -25,6 +25,7 @@ ENERGY_BITS = 12  # a channel's pixel error for a unit of latent error
 # A predictor sees three banks of channels: its own component's earlier ones, the previous component's, the first's.
 BANKS = 3
 PREDICTOR_SETS = 3  # for the first component, the second, and the rest
+SEEN_BANKS = PREDICTOR_SETS * (PREDICTOR_SETS + 1) // 2  # set s sees s + 1
 MAX_TAPS = 32  # of the 3 × 64 channels
 MAX_MAGNITUDE = 1023  # what the predictors see of a symbol
 TAP_BITS = 12

@@ -22,7 +22,7 @@ LAYOUT = {
     "tap_weights": ("<i2", (*_PER_CHANNEL, MAX_TAPS, 2)),  # here, around
     "bias": ("<i4", _PER_CHANNEL),
     "exponent": ("<i4", _PER_CHANNEL),
-    "trend": ("<i2", (*_PER_CHANNEL, BANKS * CHANNELS)),
+    "trend": ("<i2", (CHANNELS, shape.SEEN_BANKS * CHANNELS)),  # each set's inputs in turn
     "offset": ("<i4", _PER_CHANNEL),
     "thresholds": ("<i4", (CONTEXTS,)),
     "centroids": ("<i4", (shape.TABLES, 2)),  # for ±1, and for larger symbols
@@ -42,6 +42,11 @@ def visible_inputs() -> NDArray[np.bool_]:
     bank, source = np.divmod(np.arange(BANKS * CHANNELS), CHANNELS)
     earlier = source < np.arange(CHANNELS)[:, None]
     return np.stack([np.where(bank == 0, earlier, bank <= kind) for kind in range(PREDICTOR_SETS)])
+
+
+def seen_by_each(values: NDArray[Any]) -> NDArray[Any]:
+    """From (set, channel, input) to the layout of the trends, without the banks that a set lacks."""
+    return np.hstack([own[:, : (kind + 1) * CHANNELS] for kind, own in enumerate(values)])
 
 
 def responses(lifting: NDArray[Any]) -> tuple[Floats, float]:
@@ -85,7 +90,7 @@ def _check_predictors(arrays: Arrays) -> None:
     unused = ~arrays["tap_weights"].any(axis=3)
     require(bool((np.take_along_axis(visible, inputs, 2) | unused).all()), "a tap reads a channel before it is decoded")
     visible[:, 0, 0] = True
-    require(not arrays["trend"][~visible].any(), "a trend reads a channel before it is decoded")
+    require(not arrays["trend"][~seen_by_each(visible)].any(), "a trend reads a channel before it is decoded")
     one = 1 << shape.FRACTION_BITS
     bounds = {
         "tap_weights": (0, shape.MAX_TAP_WEIGHT),

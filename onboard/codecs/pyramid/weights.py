@@ -3,13 +3,13 @@
 import numpy as np
 
 from onboard.codecs.pyramid.shape import (
-    BANKS,
     CHANNELS,
     CONTEXTS,
     FILTERS,
     LIFTING_STEPS,
     MAX_TAPS,
     PREDICTOR_SETS,
+    SEEN_BANKS,
     TABLES,
 )
 from onboard.kernels.access import view
@@ -29,7 +29,7 @@ class Weights(Struct):
     tap_weights: Int32s = axes("set channel tap")  # two int16 each: here, around
     bias: Int32s = axes("set channel")
     exponent: Int32s = axes("set channel")
-    trend: Int16s = axes("set channel input")
+    trend: Int16s = axes("channel input")
     offset: Int32s = axes("set channel")
     thresholds: Int32s = axes("context")
     centroids: Int32s = axes("context larger")
@@ -46,7 +46,7 @@ def read_weights(weights: Weights, tables: Address) -> None:
     weights.tap_weights = view(table_at(tables, 5), np.int32, (PREDICTOR_SETS, CHANNELS, MAX_TAPS))
     weights.bias = view(table_at(tables, 6), np.int32, (PREDICTOR_SETS, CHANNELS))
     weights.exponent = view(table_at(tables, 7), np.int32, (PREDICTOR_SETS, CHANNELS))
-    weights.trend = view(table_at(tables, 8), np.int16, (PREDICTOR_SETS, CHANNELS, BANKS * CHANNELS))
+    weights.trend = view(table_at(tables, 8), np.int16, (CHANNELS, SEEN_BANKS * CHANNELS))
     weights.offset = view(table_at(tables, 9), np.int32, (PREDICTOR_SETS, CHANNELS))
     weights.thresholds = view(table_at(tables, 10), np.int32, CONTEXTS)
     weights.centroids = view(table_at(tables, 11), np.int32, (TABLES, 2))

@@ -65,9 +65,9 @@ def test_a_plugin_shares_the_flags_and_a_broken_one_does_no_harm(onboard, monkey
 
     plugins = [SimpleNamespace(name="broken", load=fail), SimpleNamespace(name="good", load=lambda: register)]
     monkeypatch.setattr(metadata, "entry_points", lambda group: plugins)
-    flags = "--memory 1MiB --option scan=snake --option input-size=6 --option discard=True"
+    flags = "--memory 1MiB --option scan=snake --option input-size=6 --option arithmetic=True"
     assert "broken are unavailable" in onboard("probe", *flags.split(), status=1).err
-    assert seen.items() >= {"memory": 1 << 20, "scan": "snake", "input_size": 6, "discard": True}.items()
+    assert seen.items() >= {"memory": 1 << 20, "scan": "snake", "input_size": 6, "arithmetic": True}.items()
 
 
 @pytest.mark.parametrize("terminal", [True, False])

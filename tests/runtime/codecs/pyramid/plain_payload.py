@@ -103,7 +103,8 @@ class Payload:
         padded = np.pad(here, ((0, 0), (0, 0), (1, 1)))
         inputs = np.stack([here, padded[..., 2:] + padded[..., :-2] + here[:, ::-1]], 1)
         nearby = np.tensordot(tables["tap_weights"][place], inputs, 2) + tables["bias"][place]
-        trend = tables["trend"][place] @ self._log_means[[component, component - 1, 0]].ravel()
+        weights = np.split(tables["trend"][channel], [64, 192])[place[0]]
+        trend = weights @ self._log_means[[component, component - 1, 0]].ravel()[: len(weights)]
         octaves = tables["exponent"][place] * (_log2_lanes(nearby) - 12 * 256) + trend + tables["offset"][place]
         return (octaves + (7 << 20) >> 18).clip(0, 63)
 
