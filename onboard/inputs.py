@@ -75,7 +75,7 @@ def check_depth(rows: NDArray[Any], header: Header, top: int) -> None:
     if header.bit_depth == 8 * header.dtype.itemsize or rows.size == 0:
         return
     low, high = header.sample_range
-    if low <= rows.min() and rows.max() <= high:
+    if (low == 0 or low <= rows.min()) and rows.max() <= high:
         return
     for index, row in enumerate(rows):
         beyond = ((row < low) | (row > high)) & (row != header.nodata)

@@ -1,13 +1,13 @@
 """Compiles what most tests need, on every core. Left to the tests, one worker often waits for another's compiler."""
 
 import logging
-import os
 from concurrent.futures import ProcessPoolExecutor
 
 from export.library.kernels import kernel_object
 from export.library.parts import PARTS
 from export.library.targets import target_named
 from onboard.codecs.registry import CODECS
+from onboard.crew import cores
 from onboard.native.loader import compiled
 from onboard.native.program import CHECKED, PLAIN
 
@@ -27,5 +27,5 @@ def prepare(module):
 
 if __name__ == "__main__":
     print("Compiling the kernels, unless they are cached; that takes about three minutes on two cores.", flush=True)
-    with ProcessPoolExecutor(min(os.cpu_count() or 1, MOST_PROCESSES)) as pool:
+    with ProcessPoolExecutor(min(cores(), MOST_PROCESSES)) as pool:
         list(pool.map(prepare, dict.fromkeys([*FLOWN, "firmware_sim.link.kernels.program", *CODERS])))

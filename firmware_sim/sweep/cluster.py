@@ -1,7 +1,6 @@
 """The Dask cluster that a sweep runs on."""
 
 import logging
-import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib.metadata import version
@@ -9,6 +8,7 @@ from importlib.metadata import version
 import dask
 from distributed import Client, LocalCluster
 
+from onboard.crew import cores
 from onboard.errors import OptionError, SetupError
 
 _LOOPBACK = "127.0.0.1"
@@ -19,10 +19,9 @@ _SETTINGS = {"distributed.admin.large-graph-warning-threshold": "1TB", "logging.
 
 def _local(workers: int | None) -> LocalCluster:
     """A process for each worker, since a codec is timed on one thread; no port is open to other machines."""
-    count = workers or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count())
     ports = {"dashboard_address": f"{_LOOPBACK}:0", "worker_dashboard_address": f"{_LOOPBACK}:0"}
     quiet = {"silence_logs": logging.CRITICAL, "scheduler_kwargs": {"dashboard": False}, "dashboard": False}
-    return LocalCluster(n_workers=count, threads_per_worker=1, host=_LOOPBACK, **ports, **quiet)
+    return LocalCluster(n_workers=workers or cores(), threads_per_worker=1, host=_LOOPBACK, **ports, **quiet)
 
 
 def _remote(scheduler: str) -> Client:

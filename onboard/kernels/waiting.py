@@ -1,0 +1,31 @@
+"""A short wait without sleeping, for `onboard.crew`. It is a kernel because Python's own loop would hold the GIL."""
+
+from typing import Any
+
+from numba import types
+from numba.extending import intrinsic
+
+from onboard.kernels.access import INT64
+from onboard.kernels.jit import Address, kernel
+
+
+@intrinsic
+def _latest(_: Any, address: Any) -> Any:
+    """A word that another thread writes."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load_atomic(builder.bitcast(args[0], INT64.as_pointer()), "acquire", 8)
+
+    return types.int64(types.voidptr), generate
+
+
+@kernel
+def watch(counter: Address, value: int, looks: int, grace: int) -> int:
+    """Return after so many looks, or `grace` looks after the counter is seen to reach value; at once if it has."""
+    looks = looks if _latest(counter) < value else 0
+    while looks > 0:
+        looks = min(looks - 1, looks if _latest(counter) < value else grace)
+    return 0
+
+
+EXPORTS = {"watch": watch}
