@@ -15,7 +15,7 @@ from firmware_sim.link.sync import Synchronizer
 from firmware_sim.link.transmit import Link, modulate
 from firmware_sim.sweep.scene import Image
 
-SPARED_BYTES = 200  # at the start of each stream: the link repeats our header, so it is taken to repeat theirs
+SPARED_BYTES = 200  # of each stream's start, if any frame comes, since the link repeats our header
 READY = b"ready"  # tells a decoder that failed from one that never ran
 _IMAGE = 1
 _FRAMES_AT_ONCE = 64
@@ -30,13 +30,14 @@ def carry(parts: list[bytes], link: Link) -> list[bytes]:
     kept = b"".join(cadus[at : at + size] for at in range(0, len(cadus), size) if not noise.loses_frame())
     kept, step = kept + MARKER * coding.convolutional, _FRAMES_AT_ONCE * size
     symbols = (modulate(kept[at : at + step], coding, convolution, noise) for at in range(0, len(kept), step))
-    heard, placer = bytearray(len(data)), Placer(coding)
+    heard, placer, spared = bytearray(len(data)), Placer(coding), 0
     for frame in Synchronizer(coding).frames(symbols):
         for piece in placer.pieces(frame.data, frame.sound):
             if piece.image == _IMAGE and 0 <= piece.offset < len(data):
                 heard[piece.offset : piece.offset + len(piece.data)] = piece.data
+                spared = SPARED_BYTES
     spans = pairwise(accumulate(map(len, parts), initial=0))
-    return [data[start:stop][:SPARED_BYTES] + bytes(heard[start + SPARED_BYTES : stop]) for start, stop in spans]
+    return [data[start:stop][:spared] + bytes(heard[start + spared : stop]) for start, stop in spans]
 
 
 def decode_apart(peer: str, data: bytes, like: Image) -> Image | None:

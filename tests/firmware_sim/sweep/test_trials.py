@@ -61,7 +61,9 @@ def test_a_link_harms_by_its_seed(name):
 def test_a_peers_streams_cross_the_link(coding):
     parts = [uniform_noise(size, np.uint8, size).tobytes() for size in (9000, 50, 3000)]
     assert carry(parts, Link(coding, Channel(ebn0=7))) == parts
-    assert carry(parts, Link(coding, Channel(loss=1))) == [p[:SPARED_BYTES].ljust(len(p), b"\0") for p in parts]
+    assert carry(parts, Link(coding, Channel(loss=1))) == [bytes(len(part)) for part in parts]
+    some = carry(parts, Link(coding, Channel(loss=0.7)))
+    assert some != parts and [part[:SPARED_BYTES] for part in some] == [part[:SPARED_BYTES] for part in parts]
 
 
 def test_a_damaged_stream_is_decoded_apart():
