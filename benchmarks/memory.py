@@ -1,10 +1,10 @@
-"""Peak resident memory and processor time of `onboard encode` and `onboard decode`, on a short image and a tall one.
+"""Peak resident memory of `onboard encode` and `onboard decode`, on a short image and a tall one.
 
     python -m benchmarks.memory pyramid --bpp 4
     python -m benchmarks.memory adaline,grid --width 512 --output .npy
 
-Flags that are not listed below go to `onboard encode`. Times leave out that of starting. The exit status is 1 if the
-tall image takes over 10% more memory. The default sizes need about 2 GB in the temporary folder.
+Flags that are not listed below go to `onboard encode`. The exit status is 1 if the tall image takes over 10% more.
+The default sizes need about 2 GB in the temporary folder.
 """
 
 import argparse
@@ -14,16 +14,10 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from typing import NamedTuple
 
 ALLOWED_GROWTH = 0.10
 WARM_UP_ROWS = 32
 _RSS_UNIT = 1 if sys.platform == "darwin" else 1024  # bytes
-
-
-class Usage(NamedTuple):
-    mib: float
-    seconds: float
 
 
 def write_scene(path: Path, rows: int, width: int, bands: int) -> None:
@@ -40,18 +34,18 @@ def write_scene(path: Path, rows: int, width: int, bands: int) -> None:
             writer.write(waves.astype(np.uint16) + random.integers(0, 32, waves.shape, np.uint16))
 
 
-def usage_of(*arguments: str | Path) -> Usage:
-    """Run `onboard`."""
+def peak_mib(*arguments: str | Path) -> float:
+    """Run `onboard` and return the most memory that it held."""
     command = [sys.executable, "-m", "onboard.cli", *map(str, arguments)]
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
         sys.exit(f"onboard {arguments[0]} ended with status {process.returncode}")
-    return Usage(usage.ru_maxrss * _RSS_UNIT / (1 << 20), usage.ru_utime + usage.ru_stime)
+    return usage.ru_maxrss * _RSS_UNIT / (1 << 20)
 
 
-def measure(rows: int, settings: argparse.Namespace, flags: list[str]) -> dict[tuple[str, str], Usage]:
+def measure(rows: int, settings: argparse.Namespace, flags: list[str]) -> dict[tuple[str, str], float]:
     """By codec and command."""
     with tempfile.TemporaryDirectory() as folder:
         scene, stream, found = Path(folder, "scene" + settings.input), Path(folder, "scene.obc"), {}
@@ -60,8 +54,8 @@ def measure(rows: int, settings: argparse.Namespace, flags: list[str]) -> dict[t
         maker.start()
         maker.join()
         for codec in settings.codecs.split(","):
-            found[codec, "encode"] = usage_of("encode", scene, stream, "--codec", codec, *flags)
-            found[codec, "decode"] = usage_of("decode", stream, Path(folder, "decoded" + settings.output))
+            found[codec, "encode"] = peak_mib("encode", scene, stream, "--codec", codec, *flags)
+            found[codec, "decode"] = peak_mib("decode", stream, Path(folder, "decoded" + settings.output))
         return found
 
 
@@ -78,15 +72,12 @@ def main() -> int:
     settings, flags = parser.parse_known_args()
 
     measure(WARM_UP_ROWS, settings, flags)  # the first run may compile, which takes far more memory
-    starts, short, tall = (measure(rows, settings, flags) for rows in (WARM_UP_ROWS, *settings.rows))
-    print(f"{settings.width} columns x {settings.bands} bands of uint16; {' and '.join(map(str, settings.rows))} rows")
-    print(f"{'':<20}{'peak MiB':>16}{'growth':>8}{'microseconds a row':>22}")
-    for key, start in starts.items():
-        pair, growth = (short[key], tall[key]), tall[key].mib / short[key].mib - 1
-        times = [1e6 * (each.seconds - start.seconds) / rows for each, rows in zip(pair, settings.rows, strict=True)]
-        sizes = f"{pair[0].mib:>8.1f}{pair[1].mib:>8.1f}{growth:>+8.1%}"
-        print(f"{' '.join(key):<20}{sizes}{times[0]:>11.1f}{times[1]:>11.1f}")
-    return int(any(tall[key].mib > (1 + ALLOWED_GROWTH) * short[key].mib for key in starts))
+    short, tall = (measure(rows, settings, flags) for rows in settings.rows)
+    print(f"peak resident MiB at {settings.width} columns x {settings.bands} bands of uint16")
+    print(f"{'rows':<20}{settings.rows[0]:>8,}{settings.rows[1]:>8,}")
+    for key in short:
+        print(f"{' '.join(key):<20}{short[key]:>8.1f}{tall[key]:>8.1f}{tall[key] / short[key] - 1:>+8.1%}")
+    return int(any(tall[key] > (1 + ALLOWED_GROWTH) * short[key] for key in short))
 
 
 if __name__ == "__main__":

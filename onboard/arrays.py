@@ -19,7 +19,7 @@ from onboard.scaling import needs_scaling, survey
 from onboard.stream import End, Header, Parser, Piece, Segment
 from onboard.summary import StreamInfo, Tally, as_chunks
 
-_WINDOW_SAMPLES = 1 << 22  # of floats, converted at a time
+_WINDOW_SAMPLES = 1 << 20  # pushed at a time, so that what checks or converts them leaves them in the cache
 
 
 @dataclass(frozen=True)
@@ -37,11 +37,9 @@ def encode(image: ArrayLike, codec: str = "pyramid", **options: Any) -> bytes:
         raise OptionError("encode takes the geometry from the image, and a mask as a (height, width) array")
     cube = np.atleast_3d(array)
     height, width, bands = cube.shape
-    rows = height
-    if needs_scaling(sample_type(cube.dtype)):
-        rows = max(_WINDOW_SAMPLES // (width * bands), 1)
+    rows = max(_WINDOW_SAMPLES // (width * bands), 1)
     windows = [cube[top : top + rows] for top in range(0, height, rows)]
-    if needs_scaling(cube.dtype) and options.get("value_range") is None:
+    if needs_scaling(sample_type(cube.dtype)) and options.get("value_range") is None:
         options["value_range"] = survey(windows, options.get("nodata"))
     encoder = Encoder(width, bands, cube.dtype, codec, height=height, _flat=array.ndim == 2, **options)
     data = b"".join([*map(encoder.push, windows), encoder.finish()])

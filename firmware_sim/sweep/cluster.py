@@ -20,7 +20,7 @@ _SETTINGS = {"distributed.admin.large-graph-warning-threshold": "1TB", "logging.
 def _local(workers: int | None) -> LocalCluster:
     """A process for each worker, since a codec is timed on one thread; no port is open to other machines."""
     ports = {"dashboard_address": f"{_LOOPBACK}:0", "worker_dashboard_address": f"{_LOOPBACK}:0"}
-    quiet = {"silence_logs": logging.CRITICAL, "scheduler_kwargs": {"dashboard": False}, "dashboard": False}
+    quiet = {"silence_logs": logging.CRITICAL, "scheduler_kwargs": {"dashboard": False}}
     return LocalCluster(n_workers=workers or cores(), threads_per_worker=1, host=_LOOPBACK, **ports, **quiet)
 
 
