@@ -111,7 +111,7 @@ int32_t onboard_init(void *arena, size_t arena_bytes, const onboard_settings *se
                      uint8_t *out, size_t out_bytes);
 
 /* Takes `count` rows, and writes the segments that they complete, often none. One call must not run over the end of
- * a strip: single rows always do, and so do whole strips.
+ * a strip: single rows never do, and nor do whole strips.
  *
  * Rows are contiguous, with the bands of a pixel side by side, and aligned as their sample type. Mask is null, or with
  * has_mask a byte a pixel, which is not 0 where the content matters little. */
