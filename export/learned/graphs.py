@@ -6,7 +6,7 @@ import torch
 from onnx import TensorProto, numpy_helper
 from torch import Tensor, nn
 
-from export.graphs import Graph
+from export.graphs import Dimensions, Graph
 from export.learned.autoencoder import Autoencoder
 from export.learned.priors import LEADING, SIDE_GAIN, VALUE_GAIN, ChannelPrior, JointPrior, VectorPrior
 from export.learned.transforms import BRANCH_LIMIT, CHANNELS, HALF, Branch, ResidualPrediction
@@ -98,7 +98,7 @@ class _Transform(_Builder):
         return self.add("Add", own, self.add("Mul", pull, self.clip(own, 0.5)))
 
 
-def _shape(channels: int, unit: str) -> list[int | str]:
+def _shape(channels: int, unit: str) -> Dimensions:
     return [1, channels, f"{unit}_rows", f"{unit}_columns"]
 
 

@@ -92,7 +92,7 @@ def lower(source: Source) -> Lowered:
             results = _apply(node, values, chains, draft, source)
             for name, value in zip(node.output, results, strict=False):
                 if isinstance(value, Sum):
-                    _require_finite(value)
+                    _require_runnable(value)
                     value = replace(value, tensor=name)
                 values[name] = draft.channels(value) if readers[name] > 1 else value
             _require_limits(draft)
@@ -131,7 +131,7 @@ def _apply(
     return result if node.op_type == "Split" else [result]
 
 
-def _require_finite(value: Sum) -> None:
+def _require_runnable(value: Sum) -> None:
     if not all(np.isfinite(part).all() for part in (value.biases, *value.weights.values())):
         raise Refusal("its weights are not all finite")
     reach = max(abs(offset) for _, *offsets in value.weights for offset in offsets)
