@@ -32,9 +32,7 @@ class Codec(ABC):
     strip_rows: ClassVar[int] = 16
     lag: ClassVar[int] = 0  # strips from a row's arrival to its segment
     reach: ClassVar[tuple[int, int]] = (0, 0)  # pixels before and after a lost segment that it harms, both ways
-    can_limit: ClassVar[bool] = (
-        False  # its encoder exports `limit`, a cap on each strip's bytes that may change at will
-    )
+    can_limit: ClassVar[bool] = False  # its encoder exports `limit`, a changeable cap on each strip's bytes
     fixed_length: ClassVar[bool] = False  # every segment's size follows from the header
     previews: ClassVar[bool] = False  # its decoder heeds `Canvas.shrink`
     flies: ClassVar[bool] = True  # all of its encoder is flight code; if not, it needs onnxruntime and stays out of C

@@ -18,9 +18,8 @@ MAX_CODE_BITS = 12  # the levels of a code of b bits, sign included, lie from 2*
 KEPT = 16  # coefficients of a quarter, in the paper's form
 CONTEXTS = 20  # of the entropy coder: the bit length of four times the expected magnitude
 
-SUMMARY_FIELDS = (
-    4  # of a quarter: its first coefficient, the sum of the others' squares, its class, its block's verdict
-)
+# Of a quarter: its first coefficient, the sum of the others' squares, its class, its block's verdict.
+SUMMARY_FIELDS = 4
 
 
 def sizes(depth: int, variant: int) -> Sizes:

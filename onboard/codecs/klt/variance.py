@@ -14,6 +14,7 @@ from onboard.kernels.access import peek, poke
 from onboard.kernels.bits import get_bits, put_bits
 from onboard.kernels.integer import bit_length
 from onboard.kernels.jit import Int32s, inline_kernel, kernel
+from onboard.kernels.lanes import turn
 from onboard.kernels.vector import LANES, Lanes, absolute, gather, largest, load, select, splat, store
 from onboard.stream.layout import MIN_BIT_DEPTH
 
@@ -89,7 +90,7 @@ def write_by_variance(blocks: Blocks, block: Block, model: Model, spectrum: Spec
 @inline_kernel
 def _dequantise(levels: Int32s, codes: Lanes, logs: Lanes, widths: Lanes) -> Lanes:
     magnitudes = times_power(gather(levels, (1 << widths >> 1) + (codes >> 1)) & (widths > 0), logs - _TO_LEVELS)
-    return select(codes << 31, 0 - magnitudes, magnitudes)
+    return turn(magnitudes, codes << 31)
 
 
 @kernel

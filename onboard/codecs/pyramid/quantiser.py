@@ -13,8 +13,9 @@ from onboard.engine.image import parameter
 from onboard.kernels.arena import Arena, carve
 from onboard.kernels.integer import bit_length, clamp, round_shift, scale_by
 from onboard.kernels.jit import Address, Int32s, inline_kernel, kernel
+from onboard.kernels.lanes import turn
 from onboard.kernels.structs import Struct, axes
-from onboard.kernels.vector import Lanes, absolute, gather, load, minimum, multiply_high, select
+from onboard.kernels.vector import Lanes, absolute, gather, load, minimum, multiply_high
 
 STEP_CODE_BITS, MANTISSA_BITS = 12, 7
 OCTAVE = 1 << MANTISSA_BITS
@@ -84,15 +85,10 @@ def divide(magnitudes: Lanes, boundary: Lanes, step: int, reciprocal: int) -> La
 
 
 @inline_kernel
-def with_sign(magnitudes: Lanes, signed: Lanes) -> Lanes:
-    return select(signed, 0 - magnitudes, magnitudes)
-
-
-@inline_kernel
 def quantise(latents: Lanes, thresholds: Lanes, scales: Lanes, step: int, reciprocal: int) -> Lanes:
     magnitudes = absolute(latents) >> scales
     boundary = minimum(thresholds, step * HIGHEST_ROUNDING >> FRACTION_BITS)
-    return with_sign(divide(magnitudes, boundary, step, reciprocal) & (magnitudes >= thresholds), latents)
+    return turn(divide(magnitudes, boundary, step, reciprocal) & (magnitudes >= thresholds), latents)
 
 
 @inline_kernel
@@ -103,4 +99,4 @@ def restored(quantiser: Quantiser, predictors: Predictors, channel: int, row: in
         return symbols * quantiser.step
     magnitudes = absolute(symbols)
     centroids = gather(quantiser.centroids, 2 * load(predictors.contexts, (row, x)) - (magnitudes > 1))
-    return with_sign(magnitudes * quantiser.step + centroids << load(quantiser.scales, x) & (symbols != 0), symbols)
+    return turn(magnitudes * quantiser.step + centroids << load(quantiser.scales, x) & (symbols != 0), symbols)

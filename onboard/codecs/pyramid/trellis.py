@@ -14,6 +14,7 @@ from onboard.kernels.access import clear, peek, poke
 from onboard.kernels.arena import Arena, carve
 from onboard.kernels.integer import LOG_BITS, bit_length, log2_fixed, scale_by
 from onboard.kernels.jit import Bytes, Int32s, inline_kernel, kernel
+from onboard.kernels.lanes import turn
 from onboard.kernels.structs import Struct, axes
 from onboard.kernels.vector import LANES, Lanes, absolute, gather, load, minimum, multiply_high, select, store
 from onboard.tokens import DIRECT, PROBABILITY_BITS
@@ -134,4 +135,4 @@ def quantise_along(
             poke(values, (row, EDGE + x + lane), peek(trellis.magnitudes, (2 * index + parity, run * LANES + lane)))
             poke(contexts, (row, x + lane), peek(contexts, (row, x + lane)) + (1 + index) * CONTEXTS)
         magnitudes = load(values, (row, EDGE + x))
-        store(values, (row, EDGE + x), select(load(latents, (row, x)), 0 - magnitudes, magnitudes))
+        store(values, (row, EDGE + x), turn(magnitudes, load(latents, (row, x))))

@@ -25,7 +25,6 @@ from onboard.codecs.pyramid.quantiser import (
     has_trellis,
     quantise,
     set_step,
-    with_sign,
 )
 from onboard.codecs.pyramid.shape import CHANNELS, LATENT_ROWS
 from onboard.codecs.pyramid.trellis import Trellis, carve_trellis, quantise_along
@@ -34,6 +33,7 @@ from onboard.kernels.arena import Arena, carve
 from onboard.kernels.bits import BitStream, open_bits, put_bits
 from onboard.kernels.integer import bit_length, round_up
 from onboard.kernels.jit import Bytes, Int32s, Int64s, UInt16s, kernel
+from onboard.kernels.lanes import turn
 from onboard.kernels.rans import close_payload, put_large
 from onboard.kernels.structs import Struct, axes
 from onboard.kernels.vector import LANES, absolute, gather, load, sign_bits, splat, store, total
@@ -68,7 +68,7 @@ def _quantise_means(writer: Writer, latents: Int32s) -> None:
     for row in range(LATENT_ROWS):
         for block in range(block_count(writer.predictors)):
             means = load(latents, (row, block * LANES))
-            symbols = with_sign(divide(absolute(means), splat(step + 1 >> 1), step, reciprocal), means)
+            symbols = turn(divide(absolute(means), splat(step + 1 >> 1), step, reciprocal), means)
             store(values, (row, EDGE + block * LANES), symbols)
 
 

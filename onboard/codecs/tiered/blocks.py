@@ -6,7 +6,7 @@ dropping it, and flat ground beside a bright edge gets no pattern.
 
 import numpy as np
 
-from onboard.codecs.pyramid.quantiser import divide, with_sign
+from onboard.codecs.pyramid.quantiser import divide
 from onboard.codecs.pyramid.shape import CELL, LATENT_ROWS
 from onboard.codecs.tiered import shape
 from onboard.codecs.tiered.shape import (
@@ -25,6 +25,7 @@ from onboard.kernels.arena import Arena, carve, carve_many
 from onboard.kernels.dense import saturate
 from onboard.kernels.integer import bit_length, ceil_div
 from onboard.kernels.jit import Int32s, inline_kernel, kernel
+from onboard.kernels.lanes import turn
 from onboard.kernels.structs import Many, Struct, axes
 from onboard.kernels.vector import absolute, lane_numbers, largest, load, maximum, select, splat, store
 
@@ -131,7 +132,7 @@ def quantise(block: Block, latents: Int32s) -> None:
         for channel in range(each.first, each.stop):
             for row in range(LATENT_ROWS):
                 values = load(latents, (channel, row, x)) - origin
-                nearest = with_sign(divide(absolute(values), splat(step + 1 >> 1), step, reciprocal), values)
+                nearest = turn(divide(absolute(values), splat(step + 1 >> 1), step, reciprocal), values)
                 store(symbols, (channel, row, 0), saturate(nearest, least, most))
 
 
