@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from benchmarks.common import geometric_mean, scenes_in
+from benchmarks.common import geometric_mean, middle, scenes_in
 from onboard import native
 from onboard.codecs.adaline.spec import SCANS, Adaline
 
@@ -30,8 +30,7 @@ Variances = dict[tuple[str, int, str], NDArray[np.float64]]  # by predictor, siz
 
 
 def central_plane(image: NDArray[Any]) -> NDArray[Any]:
-    top, left = (max(length - SIDE, 0) // 2 for length in image.shape[:2])
-    return image[top : top + SIDE, left : left + SIDE, image.shape[2] // 2]
+    return middle(image, SIDE, SIDE)[..., image.shape[2] // 2]
 
 
 def residual_variance(plane: NDArray[Any], rows: int, **form: Any) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.block_scenes import psnr, read_scenes, second_band
-from benchmarks.common import Image, folder_parser
+from benchmarks.common import Image, folder_parser, middle
 from firmware_sim.link.channel import Channel
 from firmware_sim.link.coding import Coding
 from firmware_sim.link.transmit import Link
@@ -28,11 +28,6 @@ FILTERED, PEER = "multi-klt, filtered", "jpeg-2000"
 ENTRANTS = {name: CONTENDERS[name] for name in (*FLIGHT_CODECS, PEER)} | {FILTERED: Ours("multi-klt", repair=True)}
 
 Curves = dict[str, dict[str, list[float]]]  # by coding and codec
-
-
-def middle(image: Image) -> Image:
-    top, left = (max(length - SIDE, 0) // 2 for length in image.shape[:2])
-    return np.ascontiguousarray(image[top : top + SIDE, left : left + SIDE])
 
 
 def measure(images: list[Image]) -> Curves:
@@ -71,7 +66,9 @@ def main() -> None:
     arguments = parser.parse_args()
     if not arguments.out.parent.is_dir():
         parser.error(f"there is no folder {arguments.out.parent} for the plot; make it first")
-    curves = measure([middle(second_band(image)) for image in read_scenes(arguments.folder, np.uint8).values()])
+    curves = measure(
+        [second_band(middle(image, SIDE, SIDE)) for image in read_scenes(arguments.folder, np.uint8).values()]
+    )
     for name, own in curves.items():
         print(f"{name:<30}", *(f"{rate:>6.0e}" for rate in RATES))
         for codec, curve in own.items():

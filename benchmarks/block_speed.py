@@ -6,7 +6,6 @@ Each scene is mirrored out to 1,024 × 2,048 pixels. Times are the best processo
 The exit status is 1 if `btc` is not 3 times as fast as HTJ2K, `klt` not half as fast, or an arena reaches 256 KiB.
 """
 
-import time
 from collections.abc import Callable
 from functools import partial
 
@@ -14,7 +13,7 @@ import numpy as np
 
 import onboard
 from benchmarks.block_scenes import BLOCK_CODECS, read_scenes, second_band
-from benchmarks.common import Image, folder_parser
+from benchmarks.common import Image, folder_parser, least_seconds
 from firmware_sim.sweep.peers import PEERS, htj2k
 from firmware_sim.sweep.scene import Scene
 from onboard import models
@@ -40,12 +39,7 @@ def nanoseconds(image: Image) -> list[float]:
     """For each sample: HTJ2K's, then each block codec's."""
     jobs: list[Callable[[], object]] = [htj2k_at_a_quarter(image)]
     jobs += [partial(onboard.encode, image, codec) for codec in BLOCK_CODECS]
-    times = np.empty((ROUNDS, len(jobs)))
-    for turn, index in np.ndindex(times.shape):
-        start = time.process_time()
-        jobs[index]()
-        times[turn, index] = time.process_time() - start
-    return list(1e9 * times.min(axis=0) / image.size)
+    return list(1e9 * least_seconds(jobs, ROUNDS) / image.size)
 
 
 def report_speed(label: str, images: list[Image]) -> bool:

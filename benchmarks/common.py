@@ -2,7 +2,7 @@
 
 import argparse
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ Image = NDArray[Any]
 Measures = dict[str, tuple[Callable[[Image], dict[str, float]], Callable[[list[float]], Any]]]  # each with its mean
 
 ROUNDS = 3
+STRIP_ROWS = 16
 
 
 def folder_parser(description: str | None) -> argparse.ArgumentParser:
@@ -45,8 +46,18 @@ def colour_pictures(folder: Path) -> list[Image]:
     return [np.ascontiguousarray(image[..., :3]) for image in scenes]
 
 
+def middle(image: Image, rows: int, columns: int) -> Image:
+    top, left = max(len(image) - rows, 0) // 2, max(image.shape[1] - columns, 0) // 2
+    return image[top : top + rows, left : left + columns]
+
+
 def rmse(image: Image, other: Image) -> float:
     return float(np.sqrt(np.mean((image.astype(np.float64) - other.reshape(image.shape)) ** 2)))
+
+
+def worst_strip(image: Image, decoded: Image) -> float:
+    strips = (slice(top, top + STRIP_ROWS) for top in range(0, len(image), STRIP_ROWS))
+    return max(rmse(image[rows], decoded[rows]) for rows in strips)
 
 
 def activity(image: Image) -> float:
@@ -58,15 +69,19 @@ def geometric_mean(values: ArrayLike) -> float:
     return float(np.exp(np.log(values).mean()))
 
 
+def least_seconds(jobs: Sequence[Callable[[], object]], rounds: int) -> NDArray[np.float64]:
+    """Each job's least processor time. They take turns, so that a busy machine slows them alike."""
+    times = np.empty((rounds, len(jobs)))
+    for turn, index in np.ndindex(times.shape):
+        start = time.process_time()
+        jobs[index]()
+        times[turn, index] = time.process_time() - start
+    return np.asarray(times.min(axis=0))
+
+
 def speed_ratio(ours: Callable[[], object], theirs: Callable[[], object]) -> float:
     """Their least processor time over ours."""
-
-    def seconds(job: Callable[[], object]) -> float:
-        start = time.process_time()
-        job()
-        return time.process_time() - start
-
-    least = np.min([(seconds(ours), seconds(theirs)) for _ in range(ROUNDS)], axis=0)
+    least = least_seconds([ours, theirs], ROUNDS)
     return float(least[1] / least[0])
 
 

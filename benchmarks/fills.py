@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from benchmarks.common import Image, folder_parser, geometric_mean, rmse, scenes_in
+from benchmarks.common import Image, folder_parser, geometric_mean, middle, rmse, scenes_in
 from export.fills.holes import cloud_holes
 from onboard.fills import FILLS, open_fill
 from onboard.fills.samples import Mask
@@ -61,13 +61,8 @@ def _holes(kind: str, image: Image, seed: int) -> Mask:
     return cloud_holes(np.random.default_rng(seed), image.shape[0], image.shape[1], *HOLES[kind])
 
 
-def _centre(image: Image, side: int) -> Image:
-    top, left = (max(size - side, 0) // 2 for size in image.shape[:2])
-    return image[top : top + side, left : left + side]
-
-
 def _clear_crops(folder: Path) -> Iterator[tuple[str, Image]]:
-    return ((name, _centre(image, SIDE)) for name, image in scenes_in(folder) if name not in CLOUDY)
+    return ((name, middle(image, SIDE, SIDE)) for name, image in scenes_in(folder) if name not in CLOUDY)
 
 
 def print_table(crops: dict[str, Image]) -> None:
@@ -97,7 +92,7 @@ def draw(crops: dict[str, Image], path: Path) -> None:
     for seed, (scene, kind) in enumerate(PICTURED.items()):
         if scene not in crops:
             raise SystemExit(f"the picture needs {scene}.tif; name the folder that holds it")
-        image = _centre(crops[scene], PICTURE_SIDE)
+        image = middle(crops[scene], PICTURE_SIDE, PICTURE_SIDE)
         holes, (low, high) = _holes(kind, image, seed), np.percentile(image[..., :3], [0.5, 99.5])
         panels = [image, *(fill(name, image, holes) for name in FILLS)]
         shown = [np.clip((panel[..., :3] - low) / (high - low), 0, 1) ** 0.8 for panel in panels]

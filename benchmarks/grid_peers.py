@@ -8,23 +8,23 @@ The error allowed is half of each scene's activity, from 2 to 100. Needs the `be
 from typing import Any
 
 import numpy as np
+from imagecodecs import jpegls_decode
 
 import onboard
 from benchmarks.common import Image, activity, folder_parser, geometric_mean, scenes_in, speed_ratio
+from firmware_sim.sweep.peers import jpeg_ls
 
 COLUMNS = ("size", "size / bilinear", "size / adaline", "encode speed", "decode speed")
 
 
 def ratios(image: Image, max_error: int) -> list[float]:
-    from imagecodecs import jpegls_decode, jpegls_encode
-
     planes = np.ascontiguousarray(image.transpose(2, 0, 1))
 
     def ours(codec: str = "grid", **options: Any) -> bytes:
         return onboard.encode(image, codec, max_error=max_error, threads=1, **options)
 
     def theirs() -> list[Any]:
-        return [jpegls_encode(plane, level=max_error) for plane in planes]
+        return [jpeg_ls(plane, max_error) for plane in planes]
 
     stream, files = ours(), theirs()
     if np.abs(onboard.decode(stream).astype(np.int32) - image).max() > max_error:

@@ -1,6 +1,6 @@
 """The Gaussian channel against BPSK theory, and each code's gain, through the real sender and frame search.
 
-    python -m benchmarks.link_gain [--fer 1e-4] [--failures 20]
+    python -m benchmarks.link_gain [--fer 1e-4] [--failures 10]
 
 Eb/N0 rises in steps until the frame error rate falls below the target; the crossing is interpolated in its logarithm.
 A frame counts as an error unless the receiver finds it and its CRC holds. The time grows as failures / fer.
@@ -17,6 +17,7 @@ from firmware_sim.link.codes import ConvolutionalEncoder
 from firmware_sim.link.coding import MARKER, Coding, Symbols, to_symbols
 from firmware_sim.link.sender import Sender
 from firmware_sim.link.sync import Synchronizer
+from firmware_sim.link.transmit import modulate
 
 THEORY_BITS = 20_000_000
 BATCH_BYTES = 200_000
@@ -59,16 +60,12 @@ def frame_errors(coding: Coding, ebn0: float, failures: int, most_frames: float)
     noise, convolution = Noise(Channel(ebn0=ebn0, seed=round(100 * ebn0)), coding.rate), ConvolutionalEncoder()
     sent = sound = 0
 
-    def modulate(data: bytes) -> Symbols:
-        packed = convolution.encode(data) if coding.convolutional else np.frombuffer(data, np.uint8)
-        return noise.disturb(to_symbols(packed))
-
     def batches() -> Iterator[Symbols]:
         nonlocal sent
         while sent < most_frames and sent - sound <= failures:  # one frame always waits for the next marker
             sent += len(cadus) // coding.cadu_bytes
-            yield modulate(cadus)
-        yield modulate(MARKER)
+            yield modulate(cadus, coding, convolution, noise)
+        yield modulate(MARKER, coding, convolution, noise)
 
     for frame in Synchronizer(coding).frames(batches()):
         sound += frame.sound

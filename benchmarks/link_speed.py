@@ -3,11 +3,9 @@
 python -m benchmarks.link_speed
 """
 
-import time
-from collections.abc import Callable
-
 import numpy as np
 
+from benchmarks.common import least_seconds
 from firmware_sim.link.channel import Channel, Noise
 from firmware_sim.link.codes import BlockCorrector, ConvolutionalEncoder, viterbi_decode
 from firmware_sim.link.coding import CODEWORD_BYTES, MESSAGE_BYTES, Coding, to_symbols
@@ -20,16 +18,6 @@ BLOCKS = 200
 INTERLEAVE = 5
 VITERBI_FRAMES = 50
 STREAM_BYTES = 2_000_000
-
-
-def best_seconds(*jobs: Callable[[], object]) -> list[float]:
-    """Each job's least processor time. They take turns, so that a busy machine slows them alike."""
-    times = np.empty((ROUNDS, len(jobs)))
-    for turn, index in np.ndindex(times.shape):
-        start = time.process_time()
-        jobs[index]()
-        times[turn, index] = time.process_time() - start
-    return list(times.min(0))
 
 
 def print_pair(name: str, bits: int, ours: float, theirs: float) -> None:
@@ -57,7 +45,7 @@ def reed_solomon(libfec: Libfec, errors: int) -> None:
         for address in addresses:
             libfec.library.decode_rs_ccsds(address, None, 0, 0)
 
-    seconds = best_seconds(ours, theirs)
+    seconds = least_seconds([ours, theirs], ROUNDS)
     assert np.array_equal(work, clean) and np.array_equal(corrector.block, clean[-INTERLEAVE:].T.ravel())
     print_pair(f"Reed-Solomon, {errors} errors a codeword", 8 * MESSAGE_BYTES * len(clean), *seconds)
 
@@ -67,11 +55,11 @@ def viterbi(libfec: Libfec) -> None:
     symbols = Noise(Channel(ebn0=6.0), 0.5).disturb(to_symbols(ConvolutionalEncoder().encode(data + b"\0")))
     levels = symbols.view(np.uint8) ^ np.uint8(0x80)
     assert viterbi_decode(symbols)[:-1].tobytes() == libfec.viterbi(levels).tobytes() == data
-    seconds = best_seconds(
+    jobs = (
         lambda: [viterbi_decode(symbols) for _ in range(VITERBI_FRAMES)],
         lambda: [libfec.viterbi(levels) for _ in range(VITERBI_FRAMES)],
     )
-    print_pair("Viterbi, soft symbols", 8 * len(data) * VITERBI_FRAMES, *seconds)
+    print_pair("Viterbi, soft symbols", 8 * len(data) * VITERBI_FRAMES, *least_seconds(jobs, ROUNDS))
 
 
 def whole_chain(coding: Coding) -> None:
@@ -88,7 +76,7 @@ def whole_chain(coding: Coding) -> None:
         with Receiver() as receiver:
             receiver.listen(chunks, coding)
 
-    sending, receiving = (8 * len(data) / seconds / 1e6 for seconds in best_seconds(send, receive))
+    sending, receiving = (8 * len(data) / seconds / 1e6 for seconds in least_seconds([send, receive], ROUNDS))
     print(f"{coding}: sends {sending:.0f} and receives {receiving:.0f} Mbit/s of stream")
 
 

@@ -6,12 +6,11 @@ python -m benchmarks.pyramid_rates FOLDER
 import numpy as np
 
 import onboard
-from benchmarks.common import Image, activity, folder_parser, rmse, scenes_in
+from benchmarks.common import Image, activity, folder_parser, rmse, scenes_in, worst_strip
 
 TARGETS = (0.15, 0.4, 1.0)  # of RMSE, times the scene's activity
 RATES = (0.25, 1.0, 2.0)  # bits a sample
 STEPS = np.geomspace(0.03, 30, 13)  # times the activity, for the curve to compare with
-STRIP_ROWS = 16
 
 
 def measure(image: Image) -> dict[str, list[float]]:
@@ -25,9 +24,8 @@ def measure(image: Image) -> dict[str, list[float]]:
     found: dict[str, list[float]] = {}
     for target in (max(share * level, 0.5) for share in TARGETS):
         decoded = onboard.decode(data := onboard.encode(image, rmse=target))
-        strips = (slice(top, top + STRIP_ROWS) for top in range(0, len(image), STRIP_ROWS))
         found.setdefault("RMSE / target", []).append(rmse(image, decoded) / target)
-        found.setdefault("worst strip / target", []).append(max(rmse(image[s], decoded[s]) for s in strips) / target)
+        found.setdefault("worst strip / target", []).append(worst_strip(image, decoded) / target)
         found.setdefault("bytes with rmse / with step", []).append(cost(data, rmse(image, decoded)))
     for rate in RATES:
         data = onboard.encode(image, bpp=rate * image.shape[2])

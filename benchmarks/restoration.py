@@ -12,17 +12,12 @@ from collections.abc import Iterable
 import numpy as np
 
 import onboard
-from benchmarks.common import Image, activity, folder_parser, rmse, scenes_in
+from benchmarks.common import Image, activity, folder_parser, middle, rmse, scenes_in
 from firmware_sim.sweep.curves import percent_more
 
 STEPS, EXTREME_STEPS = (0.4, 0.8, 1.6, 3.2), (0.02, 0.1, 10, 40)  # times the scene's activity
 EFFORTS = (1, 2)
 SIDES, EXTREME_SIDES = (384, 512), (128, 256)
-
-
-def middle(image: Image, sides: tuple[int, int]) -> Image:
-    top, left = (max(have - side, 0) // 2 for have, side in zip(image.shape, sides, strict=False))
-    return image[top : top + sides[0], left : left + sides[1]]
 
 
 def trials(image: Image, steps: Iterable[float], effort: int) -> Image:
@@ -39,9 +34,9 @@ def trials(image: Image, steps: Iterable[float], effort: int) -> Image:
 
 
 def figures(scene: Image) -> list[float]:
-    usual = [trials(middle(scene, SIDES), STEPS, effort) for effort in EFFORTS]
+    usual = [trials(middle(scene, *SIDES), STEPS, effort) for effort in EFFORTS]
     gains = [percent_more(found[:, 1, :2].tolist(), found[:, 0, :2].tolist()) for found in usual]
-    errors = np.array([trials(middle(scene, EXTREME_SIDES), EXTREME_STEPS, effort)[..., 0] for effort in EFFORTS])
+    errors = np.array([trials(middle(scene, *EXTREME_SIDES), EXTREME_STEPS, effort)[..., 0] for effort in EFFORTS])
     changes = 100 * (errors[..., 1] - errors[..., 0]) / np.maximum(errors[..., 0], 1e-9)
     return [*gains, *changes.max(axis=0), *np.median(usual[0][..., 2], axis=0)]
 

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 import onboard
-from benchmarks.common import Image, Measures, geometric_mean, rmse, run_measures, speed_ratio
+from benchmarks.common import Image, Measures, geometric_mean, rmse, run_measures, speed_ratio, worst_strip
 from benchmarks.pyramid_peers import MAX_BANDS, MIN_TIMED_SAMPLES
 from firmware_sim.sweep.peers import jpeg_2000
 from onboard.codecs.tiered.shape import TIERS
 
-TIMED_ROWS, STRIP_ROWS = 512, 16
+TIMED_ROWS = 512
 COLUMNS = 2048
 
 
@@ -29,11 +29,6 @@ def encode(image: Image, **options: Any) -> tuple[bytes, dict[str, int]]:
 def plain_trip(image: Image, **options: Any) -> tuple[int, Image, dict[str, int]]:
     data, counts = encode(image, second_stage=False, **options)
     return len(data), onboard.decode(data), counts
-
-
-def worst_strip(image: Image, decoded: Image) -> float:
-    strips = (slice(top, top + STRIP_ROWS) for top in range(0, len(image), STRIP_ROWS))
-    return max(rmse(image[rows], decoded[rows]) for rows in strips)
 
 
 def tiers(image: Image) -> dict[str, float]:

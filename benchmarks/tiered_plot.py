@@ -17,8 +17,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 import onboard
-from benchmarks.block_plot import middle
-from benchmarks.common import Image, colour_pictures, folder_parser, rmse
+from benchmarks.common import Image, colour_pictures, folder_parser, middle, rmse
 from benchmarks.tiered_peers import encode, plain_trip
 from firmware_sim.sweep.peers import jpeg_2000
 
@@ -33,7 +32,7 @@ PANELS = {
     "structure": "1 − structure similarity",
 }
 OURS, PLAIN = "tiered", "tiered, no second stage"
-TARGETS = 9
+SIDE, TARGETS = 512, 9
 
 Trip = tuple[Image, dict[str, int]]  # a decoded picture, and the bytes that each curve needs for it
 Curves = dict[str, NDArray[np.float64]]  # (panel, ratio) each; NaN where it does not reach
@@ -110,7 +109,7 @@ def main() -> None:
     parser = folder_parser(__doc__)
     parser.add_argument("--out", type=Path, help="the plot's PNG file")
     arguments = parser.parse_args()
-    each = [curves_of(middle(image)) for image in colour_pictures(arguments.folder)]
+    each = [curves_of(middle(image, SIDE, SIDE).copy()) for image in colour_pictures(arguments.folder)]
     curves = {name: np.mean([one[name] for one in each], axis=0) for name in each[0]}
     print(f"mean of {len(each)} pictures")
     report(curves)
