@@ -1,1 +1,1 @@
-"""The radio link, the ground receiver and the reports."""
+"""The radio link, the ground receiver, boards, qualification, sweeps and reports."""

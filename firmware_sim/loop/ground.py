@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 import onboard
 from firmware_sim.link.channel import Noise
 from firmware_sim.link.codes import ConvolutionalEncoder
-from firmware_sim.link.coding import MARKER, Symbols, to_symbols
+from firmware_sim.link.coding import MARKER, Symbols
 from firmware_sim.link.receive import Heard, Receiver
+from firmware_sim.link.transmit import modulate
 from firmware_sim.loop.records import Log, Loss, Scenario
 from onboard.metrics import Comparison, Metrics
 
@@ -50,8 +51,7 @@ def _symbols(scenario: Scenario, log: Log) -> Iterator[Symbols]:
     heard += [bytearray(MARKER)] * coding.convolutional  # brings the last frame out of the convolutional encoder
     for first in range(0, len(heard), _BATCH_FRAMES):
         batch = b"".join(heard[first : first + _BATCH_FRAMES])
-        packed = convolution.encode(batch) if coding.convolutional else np.frombuffer(batch, np.uint8)
-        yield noise.disturb(to_symbols(packed))
+        yield modulate(batch, coding, convolution, noise)
 
 
 def _assess(scenario: Scenario, data: bytes, first: int, whole: NDArray[np.bool_], comparison: Comparison) -> None:

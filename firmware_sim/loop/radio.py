@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass
 
 from firmware_sim.link.coding import Coding
-from firmware_sim.link.packets import HEADER_BYTES
+from firmware_sim.link.packets import full_payload
 from onboard.errors import OptionError
 
 _FOLLOW_FROM = 1 / 2  # of the buffer: the level at which the encoder begins to follow the radio
@@ -69,7 +69,7 @@ class Transmitter:
         self.frame_seconds = coding.cadu_symbols / radio.bit_rate
         self.peak_bytes = 0
         self._contacts, self._frame_bytes = radio.contacts, coding.cadu_bytes
-        self._payload_bytes = coding.field_bytes - 2 * HEADER_BYTES  # of stream in a frame, nearly
+        self._payload_bytes = full_payload(coding)  # of stream in a frame, nearly
         self._capacity = radio.buffer // coding.cadu_bytes
         if not self._capacity:
             raise OptionError(f"the transmit buffer holds no frame of {coding.cadu_bytes:,} bytes; enlarge it")

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
 
-from firmware_sim.boards.protocol import Clock
 from firmware_sim.loop.records import Log, Scenario
 from firmware_sim.mission import ProgressBars
 from firmware_sim.qualification.profile import Profile
@@ -28,7 +27,7 @@ class BoardVerdict:
     def as_dict(self) -> dict[str, Any]:
         trial, timebase = self.trial, self.trial.timebase
         per_sample = {stage: ticks / max(trial.samples, 1) for stage, ticks in trial.stage_ticks.items()}
-        counted = timebase.clock == Clock.INSTRUCTIONS
+        counted = timebase.is_estimate
         found = {
             "name": trial.name,
             "target": trial.target,

@@ -1,6 +1,5 @@
 """A network or a cloud model on a camera's rows: what Python makes of them, and what a board does."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,6 +10,7 @@ from numpy.typing import NDArray
 from firmware_sim.boards.board import Board
 from firmware_sim.link.transmit import Progress
 from firmware_sim.loop.camera import Camera
+from firmware_sim.loop.flight import Timing
 from firmware_sim.loop.records import Log, Step
 from onboard import models, tables
 from onboard.errors import OptionError
@@ -64,7 +64,7 @@ class Workload:
         network = Network(self.model, camera.width)
         return [*(network.push(camera.rows(*strip)) for strip in self.strips), network.finish()]
 
-    def run(self, board: Board, timing: Callable[[int], float], progress: Progress | None = None) -> tuple[Log, int]:
+    def run(self, board: Board, timing: Timing, progress: Progress | None = None) -> tuple[Log, int]:
         """The log, and how many output rows are wrong, extra or missing. A late strip waits; none is dropped."""
         camera, log, now, differing = self.camera, Log(), 0.0, 0
         roles = find_roles(camera.bands, camera.scene.dtype, self.band_names) if self.part == "cloud" else (0,) * 4

@@ -1,4 +1,4 @@
-"""The report of a run: one HTML page that needs no other file."""
+"""The report of a run, and the templates of all reports. Each is one HTML page that needs no other file."""
 
 from firmware_sim.report.page import write_report
 
