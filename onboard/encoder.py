@@ -92,7 +92,7 @@ class Encoder:
 
     @property
     def memory_bytes(self) -> int:
-        """Everything that the encoder will ever hold: its arena, its output buffer and its weights."""
+        """Everything that the encoder will ever hold: its arena, output buffer and weights, and any screen's."""
         return self._memory_bytes
 
     @property

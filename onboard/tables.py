@@ -29,10 +29,6 @@ class Tables:
     arrays: Arrays
     data: bytes
 
-    @property
-    def hash(self) -> bytes:
-        return hash_of(self.data)
-
 
 def hash_of(data: bytes) -> bytes:
     """The name by which a stream asks for these tables."""

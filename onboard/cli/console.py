@@ -11,7 +11,16 @@ from typing import Any, TextIO
 
 from onboard.output import STANDARD_STREAM
 
-__all__ = ["ExitStatus", "format_size", "note", "print_fields", "print_json", "print_report", "progress_bar"]
+__all__ = [
+    "ExitStatus",
+    "describe_zones",
+    "format_size",
+    "note",
+    "print_fields",
+    "print_json",
+    "print_report",
+    "progress_bar",
+]
 
 
 class ExitStatus(IntEnum):

@@ -8,7 +8,7 @@ Each group is a dataclass. A command takes a group as one parameter, and `with_o
         from onboard.files import encode_raster
 
         with source.open(*images) as raster:
-            encode_raster(raster, out, **coding.keywords())
+            encode_raster(raster, out, **coding.keywords(source))
 """
 
 import dataclasses
@@ -29,7 +29,17 @@ from onboard.errors import OptionError
 if TYPE_CHECKING:
     from onboard.rasters import Raster
 
-__all__ = ["AsJson", "CodecOptions", "DecodeOptions", "Images", "InputOptions", "parse_size", "with_option_groups"]
+__all__ = [
+    "AsJson",
+    "CodecOptions",
+    "DecodeOptions",
+    "Fill",
+    "Images",
+    "InputOptions",
+    "Repair",
+    "parse_size",
+    "with_option_groups",
+]
 
 _SIZE = re.compile(r"\s*(\d+(?:\.\d*)?|\.\d+)\s*(?:([kmgt])(i?b|i)?|b)?\s*", re.IGNORECASE)
 _COUNT = re.compile(r"\s*[-+]?\d+\s*")

@@ -8,8 +8,6 @@ import typer
 from onboard.cli.console import print_report, progress_bar
 from onboard.cli.options import AsJson, Images, InputOptions, with_option_groups
 
-_PLACE = ("crs", "transform", "gcps", "rpcs")  # the metadata that a mask shares with its image
-
 
 def register(app: typer.Typer) -> None:
     app.command()(with_option_groups(segment))
@@ -36,13 +34,15 @@ def segment(
     import numpy as np
 
     from onboard.rasters import Layout, create_raster
+    from onboard.rasters.metadata import GEOREFERENCING
     from onboard.screening.bands import names_in
     from onboard.screening.images import classes_of
     from onboard.screening.shape import WATER
 
     counts = np.zeros(WATER + 1, np.int64)
     with source.open(*images) as raster, progress_bar("Segmenting") as progress:
-        place = {key: raster.metadata[key] for key in _PLACE if key in raster.metadata and out.suffix.lower() != ".png"}
+        shared = () if out.suffix.lower() == ".png" else GEOREFERENCING
+        place = {key: raster.metadata[key] for key in shared if key in raster.metadata}
         layout = Layout(raster.width, raster.height, 1, np.dtype(np.uint8), metadata=place)
         with create_raster(out, layout, inputs=[*raster.files, *filter(None, [model])]) as writer:
             for classes in classes_of(raster, raster.windows, model, source.band_names or names_in(raster.metadata)):

@@ -2,7 +2,7 @@
 
     class Tile(Struct):
         width: int
-        bits: BitWriter
+        bits: BitStream
         lines: Int32s = axes("band row column")
 
 A field is an int64, a nested struct, an array that lies elsewhere, or `Many` structs that lie elsewhere. Every slot

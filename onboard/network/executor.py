@@ -2,15 +2,15 @@
 
     carve_network    in the program's planning kernel
     reset            before each image
-    push_row         one row in; then pull until no row comes
-    pull_row         one row out, if the rows so far allow it
-    flush            after the last row; then pull until no row comes
+    take_row         one row in; then make rows until none comes
+    make_row         one row out, `newest_row`, if the rows so far allow it
+    flush            after the last row; then make rows until none comes
 
 A layer makes a row only when a later one waits for it, and export sizes the rings by rehearsing that order.
 """
 
-from onboard.kernels.access import address_of, copy, peek, view
-from onboard.kernels.dense import halves_of, pair_of, saturate
+from onboard.kernels.access import copy, peek
+from onboard.kernels.dense import pair_of, saturate
 from onboard.kernels.integer import ceil_div
 from onboard.kernels.jit import Int32s, Integers, inline_kernel, kernel, view_kernel
 from onboard.kernels.vector import LANES, Lanes, gather, lane_numbers, load, minimum, store
@@ -21,7 +21,7 @@ from onboard.network.lanes import part_of
 from onboard.network.resampling import pool_average, pool_maximum, spread
 from onboard.network.state import UNKNOWN, Executor, Layer, carve_network, flush, reset, row_start
 
-__all__ = ["Executor", "carve_network", "flush", "make_row", "newest_row", "pull_row", "push_row", "reset", "take_row"]
+__all__ = ["Executor", "carve_network", "flush", "make_row", "newest_row", "reset", "take_row"]
 
 
 @inline_kernel
@@ -50,12 +50,6 @@ def take_row(net: Executor, samples: Integers, band_step: int, column_step: int)
             both = pair_of(saturate(even, low, high), saturate(odd, low, high))
             store(lines, start + pair * layer.pitch + x, both & (lane_numbers() < layer.width - x))
     layer.done += 1
-
-
-@inline_kernel
-def push_row(net: Executor, samples: Integers) -> None:
-    """Samples are (band, column)."""
-    take_row(net, view(address_of(samples), samples.dtype.type, samples.size), samples.shape[1], 1)
 
 
 @inline_kernel
@@ -116,18 +110,3 @@ def newest_row(net: Executor) -> Int32s:
     """The output's, (pair, column)."""
     layer = net.layers[net.count - 1]
     return part_of(net.lines, layer.start, (layer.pairs, layer.pitch))
-
-
-@kernel
-def pull_row(net: Executor, target: Integers) -> int:
-    """As `make_row`, into target: (channel, column), with room for whole vectors."""
-    if not make_row(net):
-        return 0
-    row, channels = newest_row(net), peek(net.table, layout.CHANNELS)
-    for pair in range(ceil_div(channels, 2)):
-        for vector in range(ceil_div(net.out_width, LANES)):
-            even, odd = halves_of(load(row, (pair, vector * LANES)))
-            store(target, (2 * pair, vector * LANES), even)
-            if 2 * pair + 1 < channels:
-                store(target, (2 * pair + 1, vector * LANES), odd)
-    return 1

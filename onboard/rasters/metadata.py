@@ -13,6 +13,7 @@ from rasterio.enums import ColorInterp
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.transform import Affine
 
+GEOREFERENCING = ("crs", "transform", "gcps", "rpcs")
 # Per-band properties: the key here, then rasterio's name and the default.
 BAND_PROPERTIES = {
     "names": ("descriptions", None),

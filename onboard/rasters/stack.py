@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 
 from onboard.errors import InputError
-from onboard.rasters.metadata import BAND_PROPERTIES
+from onboard.rasters.metadata import BAND_PROPERTIES, GEOREFERENCING
 from onboard.rasters.raster import Raster
-
-_GEOREFERENCING = ("crs", "transform", "gcps", "rpcs")
 
 
 class BandStack(Raster):
@@ -53,7 +51,7 @@ def _check_match(first: Raster, other: Raster) -> None:
 
 def _merge(parts: Sequence[Raster]) -> dict[str, Any]:
     first = parts[0].metadata
-    metadata = {key: first[key] for key in (*_GEOREFERENCING, "domains") if key in first}
+    metadata = {key: first[key] for key in (*GEOREFERENCING, "domains") if key in first}
     for key, (_, default) in (BAND_PROPERTIES | {"colors": ("", "undefined")}).items():
         if any(key in part.metadata for part in parts):
             metadata[key] = [value for part in parts for value in part.metadata.get(key, [default] * part.bands)]
