@@ -22,7 +22,7 @@ SHOWN = np.s_[100:220, 100:260, 2::-1]  # red, green and blue
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--out", type=Path, default=Path("picture.jpg"))
-    scene = Scene(read_image(DEMO_SCENE), bit_depth=DEMO_BIT_DEPTH)
+    out, scene = parser.parse_args().out, Scene(read_image(DEMO_SCENE), bit_depth=DEMO_BIT_DEPTH)
     panels = {f"original: {scene.image.nbytes:,} bytes": scene.image}
     for name, label in (("jpeg-2000", "JPEG 2000"), ("pyramid", "Onboard")):
         codec = CONTENDERS[name]
@@ -35,7 +35,7 @@ def main() -> None:
         axes.set_title(title, fontsize=10)
         axes.set_axis_off()
         print(title)
-    figure.savefig(parser.parse_args().out, dpi=100, pil_kwargs={"quality": 92})
+    figure.savefig(out, dpi=100, pil_kwargs={"quality": 92})
 
 
 if __name__ == "__main__":

@@ -13,6 +13,8 @@ FACTORS = (2, 4, 8)
 
 def main() -> None:
     images = [image for _, image in scenes_in(folder_parser(__doc__).parse_args().folder) if image.size >= 10**6]
+    if not images:
+        raise SystemExit("no scene has a million samples; name a folder with larger ones")
     for codec, option, share in (("pyramid", "step", 0.8), ("grid", "max_error", 0.5)):
         streams = [onboard.encode(image, codec, **{option: round(share * activity(image))}) for image in images]
         for factor in FACTORS:

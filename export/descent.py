@@ -33,3 +33,8 @@ def descend(
             nn.utils.clip_grad_norm_(parameters, 2.0)
         optimiser.step()
         job.progress(phase, step + 1, job.steps)
+
+
+def fast_arithmetic() -> torch.autocast:
+    """bfloat16 on a processor with matrix units; on others it is the slower."""
+    return torch.autocast("cpu", torch.bfloat16, enabled=torch.cpu._is_amx_tile_supported())

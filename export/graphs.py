@@ -1,5 +1,6 @@
 """Writing and reading ONNX files."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from onnx import TensorProto, helper, numpy_helper
 
 from onboard.errors import ModelError
 from onboard.output import atomic_output
+from onboard.tables import require
 
 _OPSET, _IR_VERSION = 17, 8
 CODEC_KEY = "onboard.codec"
@@ -64,14 +66,20 @@ def read_graphs(path: Path) -> tuple[str, dict[str, onnx.ModelProto]]:
     """The codec and the graphs, by name, of the model that a folder holds or that one of its files belongs to."""
     if not path.exists():
         raise ModelError(f"{path} does not exist; give a model's ONNX file or its folder")
-    files = sorted((path if path.is_dir() else path.parent).glob("*.onnx"))
-    models = {file: _read(file) for file in (files if path.is_dir() else [path, *files])}
-    codecs = [entry.value for model in models.values() for entry in model.metadata_props if entry.key == CODEC_KEY]
+    own = {file: _read(file) for file in (sorted(path.glob("*.onnx")) if path.is_dir() else [path])}
+    codecs = {_codec_of(model) for model in own.values()} - {""}
     if not codecs:
         raise ModelError(
             f"{path} holds no codec's graphs; make them with `onboard train`, or for a network add --calibrate FOLDER"
         )
-    return codecs[0], {model.graph.name: model for model in reversed(models.values())}
+    if len(codecs) > 1:
+        raise ModelError(f"{path} holds graphs of {' and '.join(sorted(codecs))}; name one of a model's files")
+    beside = [] if path.is_dir() else [_read(file) for file in sorted(path.parent.glob("*.onnx"), reverse=True)]
+    return min(codecs), {model.graph.name: model for model in (*beside, *own.values()) if _codec_of(model) in codecs}
+
+
+def _codec_of(model: onnx.ModelProto) -> str:
+    return next((entry.value for entry in model.metadata_props if entry.key == CODEC_KEY), "")
 
 
 def _read(path: Path) -> onnx.ModelProto:
@@ -85,3 +93,12 @@ def _read(path: Path) -> onnx.ModelProto:
 
 def constants(model: onnx.ModelProto) -> dict[str, NDArray[np.float64]]:
     return {tensor.name: numpy_helper.to_array(tensor).astype(np.float64) for tensor in model.graph.initializer}
+
+
+def narrowed(values: Mapping[str, NDArray[Any]], layout: Mapping[str, tuple[str, Any]]) -> dict[str, NDArray[Any]]:
+    """Whole numbers in the types and the order of a layout."""
+    with np.errstate(invalid="ignore"):
+        arrays = {name: values[name].astype(dtype) for name, (dtype, _) in layout.items()}
+    for name, array in arrays.items():
+        require(np.array_equal(array, values[name]), f"{name} does not fit {array.dtype}")
+    return arrays

@@ -27,6 +27,7 @@ PACKAGES = {
 
 CHECKPOINT = "checkpoint.pt"
 TABLES = "model.obw"
+SCENE_SUFFIXES = {".tif", ".tiff", ".jp2", ".png", ".pgm", ".hdr", ".npy"}
 
 
 @dataclass(frozen=True)
@@ -40,4 +41,4 @@ class Job:
     progress: Callable[[str, int, int], None] = lambda phase, done, count: None
 
     def scene_list(self) -> list[str]:
-        return sorted(path.name for path in self.scenes.iterdir() if path.is_file() and path.name != CHECKPOINT)
+        return sorted(path.name for path in self.scenes.iterdir() if path.suffix.lower() in SCENE_SUFFIXES)

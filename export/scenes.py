@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from export.registry import SCENE_SUFFIXES
 from onboard.errors import InputError
 from onboard.rasters import open_raster
 
 Image = NDArray[np.float32]  # (rows, columns, bands)
 BandChoice = Callable[[np.random.Generator, Image], Image]
 
-_SUFFIXES = {".tif", ".tiff", ".jp2", ".png", ".pgm", ".hdr", ".npy"}
 _ATTEMPTS = 200  # at finding a crop with detail and without nodata
 
 
@@ -46,7 +46,7 @@ def manifest_of(folder: Path) -> dict[str, dict[str, Any]]:
 def scene_paths(folder: Path) -> list[Path]:
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder; give a folder of scenes")
-    paths = [p for p in sorted(folder.iterdir()) if p.suffix.lower() in _SUFFIXES and ".mask." not in p.name]
+    paths = [p for p in sorted(folder.iterdir()) if p.suffix.lower() in SCENE_SUFFIXES and ".mask." not in p.name]
     if not paths:
         raise InputError(f"{folder} holds no scenes; put TIFF, JPEG 2000, PNG, ENVI or .npy files in it")
     return paths

@@ -18,7 +18,8 @@ from onboard.summary import Tally
 class Filling:
     def __init__(self, tally: Tally, settings: Settings) -> None:
         header, scaling = tally.header, tally.scaling
-        dtype, self._nodata = (scaling.dtype, scaling.nodata) if scaling else (header.dtype, header.nodata)
+        dtype = scaling.dtype if scaling else header.dtype
+        self._nodata: float | None = scaling.nodata if scaling else header.nodata
         self._blank = self._nodata if self._nodata is not None else np.nan if dtype.kind == "f" else 0
         self._waiting: deque[Strip] = deque()
         self._ready: list[NDArray[Any]] = []  # filled rows of the strips that wait
@@ -26,7 +27,11 @@ class Filling:
         if header.discards and settings.fill != NO_FILL:
             low, high = header.sample_range
             limits = (scaling.offset, scaling.offset + scaling.unit * high) if scaling else (low, high)
-            options = {"nodata": self._nodata, "model": settings.fill_model, "threads": settings.threads}
+            options: dict[str, Any] = {
+                "nodata": self._nodata,
+                "model": settings.fill_model,
+                "threads": settings.threads,
+            }
             width = settings.shrunk(header.width)
             self._fill = open_fill(settings.fill, width, header.bands, dtype, sample_range=limits, **options)
 

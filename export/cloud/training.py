@@ -14,6 +14,7 @@ from export.cloud.batches import draw_batch
 from export.cloud.labelled import read_groups
 from export.cloud.landscapes import Landscapes
 from export.cloud.unet import UNet
+from export.descent import fast_arithmetic
 from export.registry import Job
 
 DEFAULT_STEPS = 11800
@@ -34,7 +35,6 @@ def train(job: Job) -> None:
     torch.manual_seed(job.seed)
     landscapes, model = Landscapes(read_groups(job.scenes)), UNet()
     optimiser = torch.optim.Muon(model.parameters(), weight_decay=_DECAY, momentum=0.9, adjust_lr_fn="match_rms_adamw")
-    halved = torch.cpu._is_amx_tile_supported()  # elsewhere bfloat16 is the slower
 
     @lru_cache(4 * _REPEAT_AFTER)
     def crops(step: int) -> tuple[Tensor, Tensor, Tensor]:
@@ -43,7 +43,7 @@ def train(job: Job) -> None:
     for step in Checkpoint(job, model).steps("network", job.steps, optimiser):
         optimiser.param_groups[0]["lr"] = _RATE * min((step + 1) / _WARM_STEPS, 1, 1.4 * (1 - step / job.steps))
         features, shares, known = map(torch.cat, zip(crops(step), crops(step + _REPEAT_AFTER), strict=True))
-        with torch.autocast("cpu", torch.bfloat16, halved):
+        with fast_arithmetic():
             logits = model(features)
         optimiser.zero_grad()
         torch.autograd.backward(_loss(logits.float(), shares, known))

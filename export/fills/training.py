@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from export.checkpoints import Checkpoint
+from export.descent import fast_arithmetic
 from export.fills import losses
 from export.fills.examples import Batch, Examples
 from export.fills.graphs import write_graph
@@ -24,12 +25,8 @@ _IMPORTANCE = torch.tensor([1, 0.5, 0.3]).view(COMPONENTS, 1, 1)
 Network = Callable[..., Tensor]
 
 
-def _fast() -> torch.autocast:
-    return torch.autocast("cpu", torch.bfloat16, enabled=torch.cpu._is_amx_tile_supported())
-
-
 def _run(network: Network, batch: Batch, *more: Tensor) -> Tensor:
-    with _fast():
+    with fast_arithmetic():
         return network(batch.detail * batch.known, batch.known, batch.noise, *more).float()
 
 
@@ -56,7 +53,7 @@ class _Run:
 
 def _contest(generator: nn.Module, judge: nn.Module, made: Tensor, real: Tensor, holes: Tensor, loss: Tensor) -> None:
     """The gradients of both sides, from one pass through the discriminator. The generator's has `loss` added."""
-    with _fast():
+    with fast_arithmetic():
         features = judge(made), judge(real)
     losses.judging(*features, holes).backward(inputs=list(judge.parameters()), retain_graph=True)
     (loss + losses.fooling(*features, holes)).backward(inputs=list(generator.parameters()))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from onnx import ModelProto
 
-from export.graphs import constants
+from export.graphs import constants, narrowed
 from onboard import tokens
 from onboard.codecs.klt import shape
 from onboard.codecs.klt.shape import POINTS
@@ -40,4 +40,4 @@ def arrays_from(graphs: Mapping[str, ModelProto]) -> dict[str, NDArray[Any]]:
     }
     require(all(np.isfinite(value).all() for value in values.values()), "a weight is not a number")
     require(bool(np.abs(bases).max() <= 1), "a basis is not orthonormal")
-    return {name: values[name].astype(dtype) for name, (dtype, _) in layout(len(bases), len(spreads)).items()}
+    return narrowed(values, layout(len(bases), len(spreads)))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from onnx import ModelProto
 
-from export.graphs import constants
+from export.graphs import constants, narrowed
 from export.pyramid.filters import TAPS, Floats, steps_of
 from onboard import tokens
 from onboard.codecs.pyramid import shape
@@ -28,15 +28,6 @@ def lifting_of(weights: Mapping[str, Floats]) -> Floats:
     filters = np.concatenate(stages, 1)
     filters[:, :, 1] = np.roll(filters[:, :, 1], -1, -1)
     return fixed(np.stack([steps_of(plane) for plane in filters]), shape.LIFTING_BITS)
-
-
-def narrowed(values: Mapping[str, NDArray[Any]], layout: Mapping[str, tuple[str, Any]]) -> dict[str, NDArray[Any]]:
-    """Whole numbers in the types and the order of a layout."""
-    with np.errstate(invalid="ignore"):
-        arrays = {name: values[name].astype(dtype) for name, (dtype, _) in layout.items()}
-    for name, array in arrays.items():
-        require(np.array_equal(array, values[name]), f"{name} does not fit {array.dtype}")
-    return arrays
 
 
 def _transform(weights: Mapping[str, Floats]) -> dict[str, NDArray[Any]]:

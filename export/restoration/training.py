@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from export.checkpoints import Checkpoint
+from export.descent import fast_arithmetic
 from export.registry import Job
 from export.restoration.examples import Examples
 from export.restoration.network import Restoration
@@ -23,7 +24,7 @@ def train(job: Job) -> None:
     optimiser = torch.optim.Muon(network.parameters(), _RATE, _DECAY)
     for step in Checkpoint(job, network).steps("network", job.steps, optimiser):
         batch = examples.batch(step)
-        with torch.autocast("cpu", torch.bfloat16, enabled=torch.cpu._is_amx_tile_supported()):
+        with fast_arithmetic():
             correction = network(batch.detail, batch.efforts)
         optimiser.zero_grad()
         ((correction - batch.error).square() * batch.weights).mean().backward()

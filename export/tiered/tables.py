@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from onnx import ModelProto
 
-from export.graphs import constants
+from export.graphs import constants, narrowed
 from export.pyramid.filters import Floats
-from export.pyramid.tables import fixed, lifting_of, narrowed
+from export.pyramid.tables import fixed, lifting_of
 from onboard import tokens
 from onboard.codecs.pyramid.shape import CHANNELS as PLACES
 from onboard.codecs.pyramid.tables import CHANNEL_AT_PLACE

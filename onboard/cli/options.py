@@ -46,7 +46,7 @@ _COUNT = re.compile(r"\s*[-+]?\d+\s*")
 # Arguments of encode_raster and Encoder that are not a codec's to take.
 _NOT_CODEC_OPTIONS = {
     *("self", "raster", "out", "progress", "keep_metadata", "metadata", "value_range"),
-    *("width", "height", "bands", "dtype", "nodata", "bit_depth", "band_names"),
+    *("width", "height", "bands", "dtype", "nodata", "bit_depth", "band_names", "_flat"),
 }
 
 

@@ -71,6 +71,7 @@ def _summaries(
     marks, tile_quarters = np.zeros(ROWS * header.width * bands, np.uint8), header.tile_width // QUARTER_COLUMNS
     for segment in (segment for segment in segments if not segment.flags):
         rows = min(tally.height - segment.strip * ROWS, ROWS) if tally.height else ROWS
+        marks.fill(0)  # an outline is read against its own rows above
         buffers = native.address(marks), native.address(summaries[segment.strip])
         ground.program.describe(ground.arena, segment.tile, rows, segment.payload, len(segment.payload), *buffers)
         whole[segment.strip, segment.tile * tile_quarters : (segment.tile + 1) * tile_quarters] = not segment.damaged

@@ -51,6 +51,13 @@ def test_entropy_coding_and_nodata_do_not_hide_them(known_height):
         assert np.array_equal(getattr(found, name)[:, :5], getattr(plain, name)[:, :5])
 
 
+def test_an_outline_that_changes_from_strip_to_strip_hides_none():
+    image = scene(64, 300, 1).clip(1)
+    image[scene(64, 300, 1, seed=4) > 75] = 0
+    found = onboard.block_statistics(onboard.encode(image, "klt", nodata=0))
+    assert 0.1 < (image == 0).mean() < 0.9 and found.valid.all()
+
+
 def test_damage_is_marked():
     data = onboard.encode(scene(16, 128, 1), "klt")
     found = onboard.block_statistics(without(flipped_in_block(data, 1, 1, [9, 12]), segments_of(data)[3]))
