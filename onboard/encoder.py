@@ -83,8 +83,8 @@ class Encoder:
                 f"for {self._plan.header.width} columns × {self._plan.header.bands} bands; raise memory"
                 + (" or use fewer threads" if workers > 1 else "")
             )
-        self._buffers = arena, self._output, tables = [native.aligned_buffer(size) for size in sizes]
-        tables[:] = np.frombuffer(self._plan.tables, np.uint8)
+        self._output = native.aligned_buffer(sizes[1])
+        self._buffers = arena, tables = native.aligned_buffer(sizes[0]), native.aligned_copy(self._plan.tables)
         self._arena, self._out = native.address(arena), native.address(self._output)
         self._header_size = len(header)
         size = program.start(self._arena, len(arena), header, native.address(tables), workers, self._out, sizes[1])

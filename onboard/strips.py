@@ -64,8 +64,7 @@ class Renderer:
         if settings.repair:  # the filter has a decoder of its own
             self.memory_bytes += size + len(tables) + _REPAIR_BYTES
         require_memory("decoding this stream", self.memory_bytes, settings.max_bytes)
-        self._buffers = arena, weights = native.aligned_buffer(size), native.aligned_buffer(len(tables))
-        weights[:] = np.frombuffer(tables, np.uint8)
+        self._buffers = arena, weights = native.aligned_buffer(size), native.aligned_copy(tables)
         self._samples, self._verbatim = np.zeros(shape, np.uint16), np.zeros(shape, np.uint16)
         self._marks = np.zeros(shape, np.uint8)
         self._arena = native.address(arena)

@@ -33,15 +33,30 @@ class Canvas(Struct):
     verbatim: UInt16s = axes("row sample")
 
 
+@kernel
+def _no_tables(state: Any, tables: Address) -> None:
+    """A zeroed arena is ready."""
+
+
+@kernel
+def _leave_gap(state: Any, tile: int) -> None:
+    """Enough where no later segment reads a lost one's samples: `onboard.gaps` fills them."""
+
+
+@kernel
+def _already_rendered(state: Any, tile: int, worker: int, turn: int, strips: int) -> None:
+    """With no filter across strips, `read` has put the samples in place."""
+
+
 class DecoderKernels(NamedTuple):
     """A codec's part. Each kernel takes the root struct first."""
 
     root: Any  # a struct whose first field is `canvas`
     plan: Callable[..., int]  # (header): carve, and touch nothing carved; 0 or a status
-    prepare: Callable[..., None]  # (tables): set up a zeroed arena
     read: Callable[..., bool]  # (tile, worker, rows, payload, verbatim): False if the payload is damaged
-    conceal: Callable[..., None]  # (tile): stand in for a segment that is missing or damaged
-    render: Callable[..., None]  # (tile, worker, turn, strips); strips is huge until the image's end is known
+    prepare: Callable[..., None] = _no_tables  # (tables): set up a zeroed arena
+    conceal: Callable[..., None] = _leave_gap  # (tile): stand in for a segment that is missing or damaged
+    render: Callable[..., None] = _already_rendered  # (tile, worker, turn, strips); strips is huge until the end
 
 
 @kernel
@@ -56,7 +71,7 @@ def _read_prefix(canvas: Canvas, tile: int, rows: int, flags: int, payload: Byte
 
 def decoder_exports(codec: DecoderKernels) -> dict[str, Any]:
     """The `EXPORTS` of a codec's decoder module."""
-    root, plan, prepare, read_payload, conceal_tile, render_tile = codec
+    root, plan, read_payload, prepare, conceal_tile, render_tile = codec
 
     @kernel
     def lay_out(state: Any, header: Address, workers: int) -> int:

@@ -29,15 +29,25 @@ from onboard.stream.layout import CRC_BYTES
 _ENDING, _SEALED = 1, 2
 
 
+@kernel
+def _no_tables(state: Any, tables: Address) -> int:
+    return 0
+
+
+@kernel
+def _nothing(state: Any) -> int:
+    return 0
+
+
 class EncoderKernels(NamedTuple):
     """A codec's part. Each kernel takes the root struct first; one that returns a status returns 0 for success."""
 
     root: Any  # a struct whose first field is `engine`
     plan: Callable[..., int]  # (header): fill engine.needs and carve; touch nothing carved
-    prepare: Callable[..., int]  # (tables): set up a zeroed arena
-    begin: Callable[..., None]  # once a turn, before the workers
     code: Callable[..., int]  # (tile, worker, payload): one pass over a tile; its bytes, or negative without room
-    review: Callable[..., int]  # after each pass of a turn that sends a strip; AGAIN asks for another
+    prepare: Callable[..., int] = _no_tables  # (tables): set up a zeroed arena
+    begin: Callable[..., object] = _nothing  # once a turn, before the workers
+    review: Callable[..., int] = _nothing  # after each pass of a turn that sends a strip; AGAIN asks for another
 
 
 @view_kernel

@@ -8,6 +8,6 @@ the unoptimised IR is linked and optimised once, as for a board, and the object 
 Numba at all.
 """
 
-from onboard.native.loader import Library, address, aligned_buffer, load
+from onboard.native.loader import Library, address, aligned_buffer, aligned_copy, load
 
-__all__ = ["Library", "address", "aligned_buffer", "load"]
+__all__ = ["Library", "address", "aligned_buffer", "aligned_copy", "load"]

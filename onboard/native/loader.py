@@ -105,3 +105,9 @@ def aligned_buffer(size: int) -> NDArray[np.uint8]:
         raise LimitError(f"this machine cannot give {size:,} bytes; use fewer columns, bands or threads") from None
     start = -address(buffer) % _ALIGNMENT
     return buffer[start : start + size]
+
+
+def aligned_copy(data: bytes) -> NDArray[np.uint8]:
+    buffer = aligned_buffer(len(data))
+    buffer[:] = np.frombuffer(data, np.uint8)
+    return buffer

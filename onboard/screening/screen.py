@@ -47,8 +47,7 @@ class Screen:
         roles = np.array(find_roles(bands, dtype, band_names) if loaded.is_cloud_model else [], np.int32)
 
         self._program = native.load("onboard.screening.program")
-        self._tables = native.aligned_buffer(len(loaded.data))
-        self._tables[:] = np.frombuffer(loaded.data, np.uint8)
+        self._tables = native.aligned_copy(loaded.data)
         shape = native.address(self._tables), width, bands, dtype.itemsize
         if (size := self._program.arena_bytes(*shape)) < 0:
             raise ModelError(f"the network is too large for {width:,} columns; use a smaller one, or cut the image")

@@ -53,11 +53,6 @@ def prepare(state: Encoder, tables: Address) -> int:
 
 
 @kernel
-def begin(state: Encoder) -> None:
-    """A segment depends on nothing that the tiles of a strip share."""
-
-
-@kernel
 def code(state: Encoder, tile: int, worker: int, payload: Bytes) -> int:
     engine, writer = state.engine, state.writers[worker]
     left, columns = tile_columns(engine.image, tile)
@@ -67,10 +62,4 @@ def code(state: Encoder, tile: int, worker: int, payload: Bytes) -> int:
     return close_queue(writer.queue, state.codes)
 
 
-@kernel
-def review(state: Encoder) -> int:
-    """One pass is always enough."""
-    return 0
-
-
-EXPORTS = encoder_exports(EncoderKernels(Encoder, plan, prepare, begin, code, review))
+EXPORTS = encoder_exports(EncoderKernels(Encoder, plan, code, prepare))

@@ -56,11 +56,6 @@ def conceal(state: Any, tile: int) -> None:
     _repeat_above(state.canvas, left * image.bands, 1, columns * image.bands)
 
 
-@kernel
-def render(state: Any, tile: int, worker: int, turn: int, strips: int) -> None:
-    """Reading has left nothing to do."""
-
-
 def tile_reader(read_block: ReadBlock) -> Callable[..., bool]:
     """The engine's `read` kernel. It takes any bytes of the right length."""
 
@@ -114,9 +109,5 @@ def block_decoder(sizes_of: Callable[[int, int], Sizes], variants: int, read_blo
         plan_blocks(state.canvas, state.blocks, variant, sizes(state.canvas.image.bit_depth, variant))
         return 0 if variant < variants else status.BAD_HEADER
 
-    @kernel
-    def prepare(state: Decoder, tables: Address) -> None:
-        """A zeroed arena is ready."""
-
-    kernels = DecoderKernels(Decoder, plan, prepare, tile_reader(read_block), conceal, render)
+    kernels = DecoderKernels(Decoder, plan, tile_reader(read_block), conceal=conceal)
     return decoder_exports(kernels) | filter_exports(Decoder, read_block)

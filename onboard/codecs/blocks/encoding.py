@@ -27,17 +27,6 @@ def plan_blocks(engine: Engine, blocks: Blocks, variant: int, sizes: Sizes) -> N
     engine.needs.payload_bytes = tile_bytes(blocks, engine.image, 0)
 
 
-@kernel
-def begin(state: Any) -> None:
-    """Nothing carries over from one strip to the next."""
-
-
-@kernel
-def review(state: Any) -> int:
-    """With a fixed rate, one pass does."""
-    return 0
-
-
 @inline_kernel
 def _take_block(samples: UInt16s, start: int, stride: int, columns: int, pixels: Int32s) -> None:
     """Copy one band's block, repeating the last of its columns to the full width."""
@@ -84,8 +73,4 @@ def block_encoder(
         plan_blocks(state.engine, state.blocks, variant, sizes(state.engine.image.bit_depth, variant))
         return 0 if variant < variants else status.BAD_HEADER
 
-    @kernel
-    def prepare(state: Encoder, tables: Address) -> int:
-        return 0
-
-    return encoder_exports(EncoderKernels(Encoder, plan, prepare, begin, tile_writer(write_block), review))
+    return encoder_exports(EncoderKernels(Encoder, plan, tile_writer(write_block)))

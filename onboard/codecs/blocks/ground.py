@@ -1,7 +1,5 @@
 """A block codec's ground program, set up for work other than rendering a stream."""
 
-import numpy as np
-
 from onboard import native
 from onboard.stream import Header
 
@@ -13,7 +11,6 @@ class Ground:
         self.header, self.program = header, native.load(f"{package}.decoder")
         fields = header.to_bytes()
         self._memory = native.aligned_buffer(self.program.arena_bytes(fields, 1))
-        self._tables = native.aligned_buffer(len(tables))
-        self._tables[:] = np.frombuffer(tables, np.uint8)
+        self._tables = native.aligned_copy(tables)
         self.arena = native.address(self._memory)
         self.program.start(self.arena, fields, native.address(self._tables), 1)

@@ -54,14 +54,4 @@ def read(state: Decoder, tile: int, worker: int, rows: int, payload: Bytes, verb
     return len(payload) == 0 if verbatim else read_payload(reader, payload, canvas.samples, canvas.shrink)
 
 
-@kernel
-def conceal(state: Decoder, tile: int) -> None:
-    """No later segment reads a lost one's samples, and `onboard.gaps` fills them."""
-
-
-@kernel
-def render(state: Decoder, tile: int, worker: int, turn: int, strips: int) -> None:
-    """With no filter across strips, `read` has already put the samples in place."""
-
-
-EXPORTS = decoder_exports(DecoderKernels(Decoder, plan, prepare, read, conceal, render))
+EXPORTS = decoder_exports(DecoderKernels(Decoder, plan, read, prepare))

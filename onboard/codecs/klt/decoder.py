@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from onboard.codecs.blocks.decoding import conceal, filter_exports, plan_blocks, render, tile_reader
+from onboard.codecs.blocks.decoding import conceal, filter_exports, plan_blocks, tile_reader
 from onboard.codecs.blocks.shape import BLOCK_COLUMNS, QUARTER_COLUMNS, ROWS
 from onboard.codecs.blocks.state import Blocks, block_bytes, open_block, quarters_in, tile_bytes
 from onboard.codecs.klt.arithmetic import Transcoder, expand
@@ -119,7 +119,7 @@ def describe(state: Decoder, tile: int, rows: int, data: Address, size: int, mar
 
 
 EXPORTS = (
-    decoder_exports(DecoderKernels(Decoder, plan, prepare, read, conceal, render))
+    decoder_exports(DecoderKernels(Decoder, plan, read, prepare, conceal))
     | filter_exports(Decoder, read_block)
     | {"describe": describe}
 )

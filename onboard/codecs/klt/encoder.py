@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from onboard.codecs.blocks.encoding import begin, plan_blocks, review, tile_writer
+from onboard.codecs.blocks.encoding import plan_blocks, tile_writer
 from onboard.codecs.blocks.state import Blocks
 from onboard.codecs.klt.analysis import analyse, fill_weights
 from onboard.codecs.klt.arithmetic import Transcoder, squeeze
@@ -72,4 +72,4 @@ def code(state: Encoder, tile: int, worker: int, payload: Bytes) -> int:
     return size
 
 
-EXPORTS = encoder_exports(EncoderKernels(Encoder, plan, prepare, begin, code, review))
+EXPORTS = encoder_exports(EncoderKernels(Encoder, plan, code, prepare))

@@ -43,7 +43,7 @@ def block_statistics(
         raise InputError(f"a {tally.codec.name} stream has no block statistics; encode with klt or multi-klt")
     accepted = [piece for piece in pieces if not isinstance(piece, Header) and tally.accept(piece)]
     shape = tally.strips, -(-header.width // QUARTER_COLUMNS), header.bands
-    size = max(shape[0], ROWS) * shape[1] * shape[2] * _BYTES_A_QUARTER
+    size = max(shape[0], ROWS) * shape[1] * shape[2] * _BYTES_A_QUARTER + header.parsed_bytes
     require_memory("describing this stream's blocks", size, max_bytes)
     ground = Ground(tally.codec.package, header, models.for_decoding(tally.codec, header, model))
     summaries, whole = _summaries(ground, tally, [piece for piece in accepted if isinstance(piece, Segment)], shape)

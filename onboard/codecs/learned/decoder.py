@@ -70,17 +70,4 @@ def close(state: Decoder, worker: int) -> int:
     return 0 if ends_cleanly(state.workers[worker].symbols, state.workers[worker].bits) else status.DAMAGED
 
 
-@kernel
-def conceal(state: Decoder, tile: int) -> None:
-    """Latents and pixels are not kept here, so there is nothing to do; nor in `render`."""
-
-
-@kernel
-def render(state: Decoder, tile: int, worker: int, turn: int, strips: int) -> None:
-    pass
-
-
-EXPORTS = decoder_exports(DecoderKernels(Decoder, plan, prepare, read, conceal, render)) | {
-    "take": take,
-    "close": close,
-}
+EXPORTS = decoder_exports(DecoderKernels(Decoder, plan, read, prepare)) | {"take": take, "close": close}

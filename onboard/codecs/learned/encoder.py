@@ -56,11 +56,6 @@ def prepare(state: Encoder, tables: Address) -> int:
 
 
 @kernel
-def begin(state: Encoder) -> None:
-    pass
-
-
-@kernel
 def _add_up(codes: UInt16s, marks: Bytes, row: int, band: int, bands: int, sums: Int64s) -> None:
     count = total = squares = steps = left = left_valid = 0
     for x in range(len(codes)):
@@ -116,7 +111,7 @@ def review(state: Encoder) -> int:
     return status.OVER_BUDGET if pass_bytes(state.engine) < 0 else 0
 
 
-EXPORTS = encoder_exports(EncoderKernels(Encoder, plan, prepare, begin, code, review)) | {
+EXPORTS = encoder_exports(EncoderKernels(Encoder, plan, code, prepare, review=review)) | {
     "take_strip": take_strip,
     "offer": offer,
     "choose_words": choose_words,

@@ -152,4 +152,4 @@ def watch(state: Decoder, steps: Address, unrounded: Address) -> int:
     return 0
 
 
-EXPORTS = decoder_exports(DecoderKernels(Decoder, plan, prepare, read, conceal, render)) | {"watch": watch}
+EXPORTS = decoder_exports(DecoderKernels(Decoder, plan, read, prepare, conceal, render)) | {"watch": watch}

@@ -190,5 +190,5 @@ def limit(state: Encoder, size: int) -> int:
     return 0
 
 
-EXPORTS = encoder_exports(EncoderKernels(Encoder, plan, prepare, begin, code, review))
+EXPORTS = encoder_exports(EncoderKernels(Encoder, plan, code, prepare, begin, review))
 EXPORTS |= {"last_step": last_step, "limit": limit}

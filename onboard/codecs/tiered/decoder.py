@@ -96,4 +96,4 @@ def render(state: Decoder, tile: int, worker: int, turn: int, strips: int) -> No
             store_band(work.planes[index], lines, canvas, tile, band + index, 1 << SCALE_BITS)
 
 
-EXPORTS = decoder_exports(DecoderKernels(Decoder, plan, prepare, read, conceal, render))
+EXPORTS = decoder_exports(DecoderKernels(Decoder, plan, read, prepare, conceal, render))

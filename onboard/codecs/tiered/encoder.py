@@ -211,5 +211,5 @@ def missed_blocks(state: Encoder) -> int:
     return state.trials.control.missed
 
 
-EXPORTS = encoder_exports(EncoderKernels(Encoder, plan, prepare, begin, code, review))
+EXPORTS = encoder_exports(EncoderKernels(Encoder, plan, code, prepare, begin, review))
 EXPORTS |= {"blocks": blocks, "missed_blocks": missed_blocks}
