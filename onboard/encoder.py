@@ -55,7 +55,7 @@ class Encoder:
         geometry = Geometry(width, height, bands, _flat)
         self._plan = make_plan(self._codec, geometry, dtype, self._options, metadata, value_range)
         header = self._plan.header
-        self._masking = Masking(header, self._options)
+        self._masking = Masking(header, self._options, value_range)
         self._crew = Crew(min(whole_number("threads", self._options.get("threads", 1), 1), header.tiles))
         self._rows = self._coded_rows = self._masked_pixels = 0
         self._finished = False
@@ -117,11 +117,9 @@ class Encoder:
             raise InputError(
                 f"{self._rows + len(samples):,} rows are more than the height, {header.height or MAX_HEIGHT:,}"
             )
-        if scaling:
-            samples = scaling.to_levels(samples)
-        else:
+        if not scaling:
             check_depth(samples, header, self._rows)
-        ready = self._masking.take(samples, mask)
+        ready = self._masking.take(samples, scaling.to_levels(samples) if scaling else samples, mask)
         self._rows += len(samples)
         return self._code(*ready)
 

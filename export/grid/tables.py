@@ -11,7 +11,7 @@ from export.graphs import constants
 from onboard import tokens
 from onboard.codecs.grid.shape import WEIGHT_BITS
 from onboard.codecs.grid.tables import LAYERS
-from onboard.network.weights import pack_weights
+from onboard.kernels.dense_weights import pack_weights
 from onboard.tables import require
 
 

@@ -10,9 +10,9 @@ from typing import Any
 from export.library import cache
 from export.library.targets import Target
 from onboard.errors import SetupError
+from onboard.kernels.dense_weights import SUMS_SYMBOL, sums_that_fit
 from onboard.native.loader import compiled
 from onboard.native.program import LOWERED, Program
-from onboard.network.weights import SUMS_SYMBOL, sums_that_fit
 
 _FLOAT_TYPE = re.compile(r"(?<![\w.%@\"$-])(half|bfloat|float|double|fp128|x86_fp80)(?![\w.\"$:-])")
 

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from export.network.draft import Draft, Reals, Sum
+from onboard.kernels.dense_weights import OUTPUTS, largest_sums, pack_weights
 from onboard.network import layout
 from onboard.network.layers import Layer
-from onboard.network.weights import OUTPUTS, largest_sums, pack_weights
 from onboard.tables import require
 
 _HIDDEN_LIMIT, _OUTPUT_LIMIT = (1 << 14) - 1, (1 << 15) - 1

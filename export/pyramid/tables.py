@@ -12,7 +12,7 @@ from export.pyramid.filters import TAPS, Floats, steps_of
 from onboard import tokens
 from onboard.codecs.pyramid import shape
 from onboard.codecs.pyramid.tables import CHANNEL_AT_PLACE, LAYOUT, seen_by_each
-from onboard.network.weights import pack_weights
+from onboard.kernels.dense_weights import pack_weights
 from onboard.tables import require
 
 _LOG_BITS = 8  # of the logarithms that the trends weigh

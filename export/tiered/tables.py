@@ -16,7 +16,7 @@ from onboard.codecs.pyramid.tables import CHANNEL_AT_PLACE
 from onboard.codecs.tiered import shape
 from onboard.codecs.tiered.shape import CHANNELS, GROUP_BANDS, RADIUS, SIZES
 from onboard.codecs.tiered.tables import LAYOUT, whole_filter
-from onboard.network.weights import pack_weights
+from onboard.kernels.dense_weights import pack_weights
 from onboard.tables import require
 
 Weights = Mapping[str, Floats]

@@ -1,7 +1,7 @@
 """The multiply-add engine of every network: int16 weights × int16 activations into int32, 16 positions at a time.
 
 Activations travel in pairs: one int32 holds an even channel in its low half and the next in its high half. Weights are
-paired likewise and laid out (group, pair, output), with `OUTPUTS` outputs a group. `onboard.network.weights` packs
+paired likewise and laid out (group, pair, output), with `OUTPUTS` outputs a group. `dense_weights` packs
 them, and bounds their sums.
 """
 
@@ -14,18 +14,18 @@ from numba.extending import intrinsic
 
 from onboard.kernels import spellings
 from onboard.kernels.access import INT64, element_pointer, peek
+from onboard.kernels.dense_weights import OUTPUTS, SUMS_SYMBOL, sums_that_fit
 from onboard.kernels.jit import Int32s, inline_kernel
 from onboard.kernels.spellings import INT32
 from onboard.kernels.vector import Lanes, load, maximum, minimum, splat, store
 from onboard.native.host import processor
-from onboard.network.weights import OUTPUTS, SUMS_SYMBOL, sums_that_fit
 
 Sums = tuple[Lanes, Lanes, Lanes, Lanes]  # of one group; they fill half of AVX2's or AArch64's registers
 
 
 @intrinsic
 def sums_in_registers(_: Any) -> Any:
-    """`weights.sums_that_fit` for this processor. A build for a board defines it anew."""
+    """`dense_weights.sums_that_fit` for this processor. A build for a board defines it anew."""
 
     def generate(context: Any, builder: Any, *_: Any) -> Any:
         function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(INT64, []), SUMS_SYMBOL)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from onboard.kernels.dense_weights import OUTPUTS, largest_sums, unpack_weights
 from onboard.network import geometry, layout
 from onboard.network.layers import Layer, Plan, read_table
-from onboard.network.weights import OUTPUTS, largest_sums, unpack_weights
 from onboard.stream.layout import MAX_BANDS
 from onboard.tables import require
 

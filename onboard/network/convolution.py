@@ -5,13 +5,13 @@ That one form also serves Add, Concat, groups, SpaceToDepth and the sums of a tr
 
 from onboard.kernels.access import peek, poke
 from onboard.kernels.dense import Sums, multiply_add, pair_of, saturate, start_sums, sums_in_registers
+from onboard.kernels.dense_weights import OUTPUTS
 from onboard.kernels.integer import ceil_div
 from onboard.kernels.jit import Int32s, inline_kernel, kernel
 from onboard.kernels.vector import LANES, Lanes, lane_numbers, load, multiply_high, select, store
 from onboard.network import layout
 from onboard.network.lanes import load_every, part_of
 from onboard.network.state import TILE_VECTORS, Executor, Layer, aim, row_start
-from onboard.network.weights import OUTPUTS
 
 Activation = tuple[int, int, int]  # slope, low, high
 

@@ -14,6 +14,12 @@ PROGRAM = "onboard.network.program"
 SAMPLE_TYPES = {"uint8": layout.UINT8, "int8": layout.INT8, "uint16": layout.UINT16, "int16": layout.INT16}
 
 
+def _accepted(result: int) -> None:
+    """Rows are checked beforehand, so the executor refuses only while output is left from a call that broke off."""
+    if result < 0:
+        raise InputError("this network was interrupted within an image; make a new one")
+
+
 class Network:
     """Takes an image's rows in any pieces and returns a network's output rows, in memory that is fixed at the start.
 
@@ -48,14 +54,14 @@ class Network:
         first, kind = native.address(samples), SAMPLE_TYPES.get(samples.dtype.name, layout.INT32)
         ready = bytearray()
         for row in range(len(samples)):
-            self._program.push(self._arena, first + row * samples[0].nbytes, samples.shape[2], kind)
+            _accepted(self._program.push(self._arena, first + row * samples[0].nbytes, samples.shape[2], kind))
             self._pull(ready)
         return self._as_rows(ready)
 
     def finish(self) -> NDArray[np.int16]:
         """The rest of the output. The next `push` begins another image."""
         ready = bytearray()
-        self._program.finish(self._arena)
+        _accepted(self._program.finish(self._arena))
         self._pull(ready)
         self._program.restart(self._arena)
         return self._as_rows(ready)

@@ -18,6 +18,7 @@ class ScreeningModel(NamedTuple):
     data: bytes
     is_cloud_model: bool
     bands: int  # that the network reads
+    held_rows: int  # of the image, the most that wait for their classes
 
 
 def _keeps_size(plan: Plan, axis: int, growth: int) -> bool:
@@ -37,10 +38,11 @@ def _check_network(arrays: Arrays, growth: int) -> Plan:
     return plan
 
 
-def check_tables(arrays: Arrays) -> None:
+def check_tables(arrays: Arrays) -> Plan:
     """Of a cloud model."""
     plan = _check_network(arrays, BLOCK)
     require((plan.bands, plan.channels) == (FEATURES, 2), f"it must turn {FEATURES} features into 2 scores")
+    return plan
 
 
 @lru_cache(maxsize=4)
@@ -50,9 +52,9 @@ def _checked(data: bytes, source: str) -> ScreeningModel:
         raise ModelError(f"{source} is no cloud model and no network; make one with `onboard train --codec cloud`")
     try:
         if tables.codec == NUMBER:
-            check_tables(tables.arrays)
-            return ScreeningModel(data, True, FEATURES)
-        return ScreeningModel(data, False, _check_network(tables.arrays, 1).bands)
+            return ScreeningModel(data, True, FEATURES, BLOCK * (check_tables(tables.arrays).delay + 1))
+        plan = _check_network(tables.arrays, 1)
+        return ScreeningModel(data, False, plan.bands, plan.delay + 1)
     except ValueError as fault:
         raise ModelError(f"{source} cannot make a mask: {fault}; see docs/cloud.md for what can") from None
 

@@ -2,7 +2,7 @@
 
 from onboard import tokens
 from onboard.codecs.grid import shape
-from onboard.network.weights import OUTPUTS, largest_sums, unpack_weights
+from onboard.kernels.dense_weights import OUTPUTS, largest_sums, unpack_weights
 from onboard.tables import Arrays, require, require_layout
 
 # For each layer: the greatest magnitude of each input. The last one sees the network's inputs as well.

@@ -65,7 +65,7 @@ def plan(state: Decoder, header: Address) -> int:
     state.tiles, state.workers = carve_many(arena, Lines, image.tiles), carve_many(arena, Worker, canvas.workers)
     for tile in range(image.tiles):
         place_lines(state.tiles[tile], image, tile)
-        carve_lines(state.tiles[tile], arena, image.bands, SYNTHESIS_LINES)
+        carve_lines(state.tiles[tile], arena, image.bands, SYNTHESIS_LINES, CARRIED_ROWS)
     for index in range(canvas.workers):
         worker = state.workers[index]
         worker.work = carve_work(arena, widest + 2 * HALO_CELLS)

@@ -6,7 +6,7 @@ from onboard.codecs.pyramid.bands import Group, angle_bytes, carve_group, decorr
 from onboard.codecs.pyramid.control import Control, begin_strip, read_mode, review_pass, spare_bits, start_control
 from onboard.codecs.pyramid.coverage import Coverage, carve_coverage, choose_scales, copy_weights, count_newest
 from onboard.codecs.pyramid.distortion import Errors
-from onboard.codecs.pyramid.lifting import ANALYSIS_LINES, MARGIN, Lines, analyse, carve_lines, carve_work
+from onboard.codecs.pyramid.lifting import ANALYSIS_LINES, CARRIED_ROWS, MARGIN, Lines, analyse, carve_lines, carve_work
 from onboard.codecs.pyramid.mixing import PAIRS, mix
 from onboard.codecs.pyramid.modes import BPP, RMSE, VALUE_BITS
 from onboard.codecs.pyramid.pixels import fraction_bits, load_band, place_lines, tile_cells
@@ -91,7 +91,7 @@ def plan(state: Encoder, header: Address) -> int:
     for index in range(image.tiles):
         tile, columns = state.tiles[index], round_up(tile_cells(image, index)[1], LANES)
         place_lines(tile.lines, image, index)
-        carve_lines(tile.lines, arena, bands, ANALYSIS_LINES)
+        carve_lines(tile.lines, arena, bands, ANALYSIS_LINES, CARRIED_ROWS)
         tile.latents = carve(arena, np.int32, (bands, CHANNELS, LATENT_ROWS, columns))
         tile.angles.data = carve(arena, np.uint8, angle_bytes(bands))
     for index in range(engine.workers):

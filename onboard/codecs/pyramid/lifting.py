@@ -47,11 +47,11 @@ class Lines(Struct):
 
 
 @kernel
-def carve_lines(lines: Lines, arena: Arena, bands: int, count: int) -> None:
-    """Call once `cells` is set; count is the lines that each filter holds."""
+def carve_lines(lines: Lines, arena: Arena, bands: int, count: int, carried: int) -> None:
+    """Call once `cells` is set. Each filter holds count lines, and carried rows pass from one strip to the next."""
     vectors = ceil_div(lines.cells, LANES)
     lines.held = carve(arena, np.int32, (bands, VERTICAL_FILTERS, CELL, vectors, count * LANES))
-    lines.carried = carve(arena, np.int32, (bands, CARRIED_ROWS, CELL, vectors * LANES))
+    lines.carried = carve(arena, np.int32, (bands, carried, CELL, vectors * LANES))
 
 
 @view_kernel

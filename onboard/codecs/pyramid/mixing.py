@@ -9,6 +9,7 @@ from onboard.codecs.pyramid.lifting import LEVELS, is_shown
 from onboard.codecs.pyramid.shape import CELL, CHANNELS, LATENT_ROWS, MIXING_BITS, UNMIXING_BITS
 from onboard.kernels.access import peek
 from onboard.kernels.dense import Sums, multiply_add, sums_in_registers
+from onboard.kernels.dense_weights import OUTPUTS
 from onboard.kernels.integer import bit_length, ceil_div
 from onboard.kernels.jit import Int32s, inline_kernel, kernel
 from onboard.kernels.vector import (
@@ -23,7 +24,6 @@ from onboard.kernels.vector import (
     store,
     widen,
 )
-from onboard.network.weights import OUTPUTS
 
 PAIRS = CHANNELS // 2
 NARROW_BITS = 14  # of magnitude; with a row of weights below 2**17 in all, a sum fits 32 bits

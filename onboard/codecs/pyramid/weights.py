@@ -13,10 +13,10 @@ from onboard.codecs.pyramid.shape import (
     TABLES,
 )
 from onboard.kernels.access import view
+from onboard.kernels.dense_weights import OUTPUTS
 from onboard.kernels.jit import Address, Bytes, Int16s, Int32s, UInt16s, kernel
 from onboard.kernels.structs import Struct, axes
 from onboard.kernels.tables import table_at
-from onboard.network.weights import OUTPUTS
 from onboard.tokens import TOKENS
 
 

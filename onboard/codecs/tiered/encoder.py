@@ -76,7 +76,7 @@ def plan(state: Encoder, header: Address) -> int:
     state.tiles, state.workers = carve_many(arena, Lines, image.tiles), carve_many(arena, Worker, engine.workers)
     for tile in range(image.tiles):
         place_lines(state.tiles[tile], image, tile)
-        carve_lines(state.tiles[tile], arena, image.bands, ANALYSIS_LINES)
+        carve_lines(state.tiles[tile], arena, image.bands, ANALYSIS_LINES, CARRIED_ROWS)
     for index in range(engine.workers):
         worker = state.workers[index]
         carve_work(worker.work, arena, image.bands, widest + 2 * HALO_CELLS)

@@ -21,6 +21,7 @@ from onboard.codecs.tiered.weights import Weights
 from onboard.kernels.access import peek
 from onboard.kernels.arena import Arena, carve
 from onboard.kernels.dense import multiply_add, pair_of
+from onboard.kernels.dense_weights import OUTPUTS
 from onboard.kernels.integer import ceil_div, round_up
 from onboard.kernels.jit import Int32s, inline_kernel, kernel
 from onboard.kernels.structs import Struct, axes
@@ -38,7 +39,6 @@ from onboard.kernels.vector import (
     store,
     widen,
 )
-from onboard.network.weights import OUTPUTS
 
 FORWARD, INVERSE = range(2)
 HELD_ROWS = 4 + RADIUS  # the synthesis is 28 rows late: 4 more make that two strips, and the correction looks above

@@ -6,8 +6,8 @@ from onboard.codecs.pyramid.lifting import (
     LEVELS,
     MARGIN,
     SYNTHESIS_LINES,
-    VERTICAL_FILTERS,
     Lines,
+    carve_lines,
     lift_across,
     lift_down,
 )
@@ -31,10 +31,7 @@ def carve_latents(arena: Arena, image: Image, count: int) -> Int32s:
 
 @kernel
 def carve_synthesis(lines: Lines, arena: Arena, bands: int) -> None:
-    """Call once `cells` is set."""
-    vectors = ceil_div(lines.cells, LANES)
-    lines.held = carve(arena, np.int32, (bands, VERTICAL_FILTERS, CELL, vectors, SYNTHESIS_LINES * LANES))
-    lines.carried = carve(arena, np.int32, (bands, HELD_ROWS, CELL, vectors * LANES))
+    carve_lines(lines, arena, bands, SYNTHESIS_LINES, HELD_ROWS)
 
 
 @kernel

@@ -14,7 +14,7 @@ from onboard.codecs.pyramid.shape import FILTERS, LIFTING_STEPS, SCALED_BITS
 from onboard.codecs.pyramid.tables import CHANNEL_AT_PLACE, responses
 from onboard.codecs.tiered import shape
 from onboard.codecs.tiered.shape import CHANNELS, CONTEXTS, GROUP_BANDS, HIDDEN, RADIUS, SIZES, TIERS
-from onboard.network.weights import OUTPUTS, largest_sums, unpack_weights
+from onboard.kernels.dense_weights import OUTPUTS, largest_sums, unpack_weights
 from onboard.tables import Arrays, require, require_bounds, require_layout
 
 MAX_BIAS = 1 << 24  # with 60 int8 weights on 7-bit inputs a unit is below 2**25, and 16 times an int32 below 2**60

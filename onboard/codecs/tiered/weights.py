@@ -10,12 +10,12 @@ from onboard.engine.image import Image
 from onboard.kernels.access import view
 from onboard.kernels.arena import Arena, carve
 from onboard.kernels.dense import pair_of
+from onboard.kernels.dense_weights import OUTPUTS
 from onboard.kernels.integer import ceil_div
 from onboard.kernels.jit import Address, Int32s, UInt16s, inline_kernel, kernel, view_kernel
 from onboard.kernels.structs import Struct, axes
 from onboard.kernels.tables import table_at
 from onboard.kernels.vector import load, store
-from onboard.network.weights import OUTPUTS
 from onboard.tokens import TOKENS
 
 ALL_CONTEXTS = len(SIZES) * CONTEXTS

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from onboard.kernels.dense_weights import unpack_weights
 from onboard.network import geometry, layout
 from onboard.network.layers import read_table
-from onboard.network.weights import unpack_weights
 
 
 def _window(layer, plane, size, row, column, outside=0):

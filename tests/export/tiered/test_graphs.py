@@ -8,7 +8,7 @@ import onboard
 from export import pipeline
 from onboard import models
 from onboard.codecs.tiered import tables
-from onboard.network.weights import pack_weights, unpack_weights
+from onboard.kernels.dense_weights import pack_weights, unpack_weights
 from tests.runtime.codecs.tiered import plain_payload
 from tests.runtime.codecs.tiered.plain_network import SHIPPED
 from tests.support.scenes import scene

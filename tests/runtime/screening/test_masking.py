@@ -35,6 +35,16 @@ def test_a_models_path_the_bands_names_and_the_classes_are_heeded():
     assert np.array_equal(onboard.recover(data).discarded, classes() != 0)
 
 
+@pytest.mark.parametrize(("unit", "error"), [(1e-4, 0.03), (1, 300)], ids=["reflectance", "whole"])
+def test_floats_get_the_mask_of_segment_however_coarsely_they_are_coded(unit, error):
+    image = (IMAGE * unit).astype(np.float32)
+    image[40:50, :9] = np.nan
+    cloud, options = onboard.segment(image) == 1, {"max_error": error, "discard": True}
+    expected = onboard.encode(image, "grid", mask=cloud, **options)
+    assert cloud.any() and onboard.encode(image, "grid", mask="auto", **options) == expected
+    assert streamed(image, "grid", (1, 20), mask="auto", value_range=onboard.survey([image]), **options) == expected
+
+
 def test_the_screen_counts_against_the_memory_budget():
     plain = onboard.Encoder(512, 4, np.uint16, mask=True).memory_bytes
     screened = onboard.Encoder(512, 4, np.uint16, mask="auto").memory_bytes

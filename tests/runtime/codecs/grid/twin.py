@@ -7,7 +7,7 @@ import numpy as np
 
 from onboard import models, tables
 from onboard.codecs.registry import CODECS
-from onboard.network.weights import unpack_weights
+from onboard.kernels.dense_weights import unpack_weights
 from tests.runtime.codecs.adaline.twin import Payload
 from tests.runtime.codecs.adaline.twin_predictors import rough_log, rough_power
 from tests.runtime.codecs.grid.twin_fitting import fit, zigzag

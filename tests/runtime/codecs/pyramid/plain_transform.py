@@ -3,7 +3,7 @@
 import numpy as np
 
 from onboard.codecs.pyramid.tables import CHANNEL_AT_PLACE
-from onboard.network.weights import unpack_weights
+from onboard.kernels.dense_weights import unpack_weights
 
 
 def _change(halves, step, weights, axis):

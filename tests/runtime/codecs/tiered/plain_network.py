@@ -4,7 +4,7 @@ import numpy as np
 
 from onboard import models, tables
 from onboard.codecs.tiered.tables import whole_filter
-from onboard.network.weights import unpack_weights
+from onboard.kernels.dense_weights import unpack_weights
 from tests.runtime.codecs.pyramid import plain_transform
 
 SHIPPED = tables.unpack((models.FOLDER / "tiered-1.obw").read_bytes(), "the shipped tables").arrays
