@@ -21,13 +21,14 @@ from numpy.typing import NDArray
 
 import onboard
 from benchmarks.common import Image, colour_pictures, folder_parser, geometric_mean, rmse
-from firmware_sim.sweep.peers import jpeg_2000
+from firmware_sim.sweep.peers import jpeg, jpeg_2000
 
 Curve = NDArray[np.float64]  # a row for each setting, or for each PSNR
 PSNR, BITS, ENCODING, DECODING = range(4)  # the columns: dB, bits a pixel, and ns a sample
 
 OURS = ("channel-ar", "joint-ar", "vector-prior")
 JPEGS = ("JPEG 4:4:4", "JPEG 4:2:0")
+QUALITIES = (10, 20, 35, 55, 75, 85, 92, 96, 99)  # of those
 JPEG, OPENJPEG = "JPEG", "JPEG 2000"
 MEMORY_SHAPE = (512, 2048, 3)
 
@@ -42,10 +43,6 @@ def _onboard(codec: str, option: str, image: Image, value: Any) -> bytes:
     return onboard.encode(image, codec, **{option: value})
 
 
-def _jpeg(subsampling: str, image: Image, level: int) -> Any:
-    return imagecodecs.jpeg8_encode(image, level=level, subsampling=subsampling, optimize=True)
-
-
 def _webp(image: Image, level: int) -> Any:
     return imagecodecs.webp_encode(image, level=level, lossless=False, numthreads=1)
 
@@ -55,10 +52,7 @@ CONTENDERS = {
     "pyramid": Contender(partial(_onboard, "pyramid", "step"), onboard.decode, (36, 20, 10, 5)),
     OPENJPEG: Contender(jpeg_2000, partial(imagecodecs.jpeg2k_decode, numthreads=1), (8, 5, 3.2, 2, 1.2)),
     "WebP": Contender(_webp, imagecodecs.webp_decode, (25, 60, 85, 96)),
-    **{
-        name: Contender(partial(_jpeg, name[5::2]), imagecodecs.jpeg8_decode, (10, 20, 35, 55, 75, 85, 92, 96, 99))
-        for name in JPEGS
-    },
+    **{name: Contender(partial(jpeg, subsampling=name[5::2]), imagecodecs.jpeg8_decode, QUALITIES) for name in JPEGS},
 }
 
 

@@ -19,7 +19,9 @@ from numpy.typing import NDArray
 import onboard
 from benchmarks.common import Image, colour_pictures, folder_parser, middle, rmse
 from benchmarks.tiered_peers import encode, plain_trip
-from firmware_sim.sweep.peers import jpeg_2000
+from firmware_sim.sweep.ours import Ours
+from firmware_sim.sweep.peers import jpeg, jpeg_2000
+from firmware_sim.sweep.scene import Scene
 
 RATIOS = np.arange(6, 61)
 PRINTED = (8, 16, 25, 28, 33)
@@ -48,22 +50,14 @@ def tiered_trips(image: Image) -> Iterator[Trip]:
 
 def other_trips(image: Image) -> Iterator[Trip]:
     for ratio in np.geomspace(5, 70, 8):
-        data = onboard.encode(image, step=step_for(image, ratio))
+        data = onboard.encode(image, **Ours("pyramid").within(Scene(image), 8 / ratio))
         decoded = onboard.decode(data)
         yield decoded, {"pyramid": len(data)}
         file = jpeg_2000(image, rmse(image, decoded))
         yield imagecodecs.jpeg2k_decode(file), {"JPEG 2000": len(file)}
     for quality in (2, 4, 6, 9, 13, 20, 30, 45, 65, 80, 90, 96, 100):
-        file = imagecodecs.jpeg8_encode(image, level=quality, optimize=True)
+        file = jpeg(image, quality, "420")
         yield imagecodecs.jpeg8_decode(file), {"JPEG": len(file)}
-
-
-def step_for(image: Image, ratio: float) -> float:
-    """About the step at which pyramid gives that ratio."""
-    step = 8.0
-    for _ in range(3):
-        step *= (ratio * len(onboard.encode(image, step=step)) / image.size) ** 0.7
-    return step
 
 
 def curves_of(image: Image) -> Curves:

@@ -20,8 +20,8 @@ def _top(samples: Image) -> int:
     return int(np.iinfo(samples.dtype).max)
 
 
-def jpeg(samples: Image, quality: int) -> Any:
-    depth, colour = 8 if samples.itemsize == 1 else 12, {"subsampling": "444"} if samples.ndim == 3 else {}
+def jpeg(samples: Image, quality: int, subsampling: str = "444") -> Any:
+    depth, colour = 8 if samples.itemsize == 1 else 12, {"subsampling": subsampling} if samples.ndim == 3 else {}
     return imagecodecs.jpeg8_encode(samples, quality, optimize=True, bitspersample=depth, **colour)  # type: ignore[arg-type]
 
 

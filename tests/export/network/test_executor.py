@@ -133,6 +133,20 @@ def test_weights_that_could_overflow_are_refused():
         Network(table, 16)
 
 
+def test_an_interrupted_network_says_so_rather_than_drop_rows(monkeypatch):
+    def interrupt(ready):
+        raise KeyboardInterrupt
+
+    case = network("unet")
+    runner, image = Network(case.table, 20), case.image(8, 20)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(runner, "_pull", interrupt)
+        runner.push(image)
+    for call in (lambda: runner.push(image), runner.finish):
+        with pytest.raises(onboard.InputError, match="interrupted"):
+            call()
+
+
 def test_bad_input_is_explained_and_takes_no_row(tmp_path):
     case = network("unet")
     (tmp_path / "net.obw").write_bytes(pack_network(case.table))
