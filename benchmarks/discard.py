@@ -8,7 +8,6 @@ saving itself, and the bytes that they take when sent without the rest.
 """
 
 import argparse
-import json
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -17,6 +16,7 @@ from numpy.typing import NDArray
 
 import onboard
 from benchmarks.common import Image, read_image, rmse
+from export.scenes import manifest_of
 from onboard.screening.shape import CLOUD
 
 LEAST_CLOUD = 0.02
@@ -46,13 +46,12 @@ def grid_sizes(image: Image, mask: Mask, level: float) -> tuple[float, ...]:
 
 
 def cloudy_scenes(folder: Path) -> Iterator[tuple[str, Image, dict[str, Mask]]]:
-    manifest = folder.resolve().parent / "manifest.json"
-    bands = {entry["name"]: entry["bands"] for entry in json.loads(manifest.read_bytes())} if manifest.exists() else {}
+    manifest = manifest_of(folder)
     for path in sorted(folder.glob("*.mask.png")):
         name, reference = path.name.removesuffix(".mask.png"), read_image(path)[..., 0] == CLOUD
         if reference.mean() >= LEAST_CLOUD:
             image = read_image(folder / f"{name}.tif")
-            found = onboard.segment(image, band_names=bands.get(name)) == CLOUD
+            found = onboard.segment(image, band_names=manifest.get(f"{name}.tif", {}).get("bands")) == CLOUD
             yield name, image, {"reference": reference, "auto": found}
 
 
