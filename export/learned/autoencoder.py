@@ -30,6 +30,9 @@ _HIGHEST_OCTAVE = LOWEST_OCTAVE + (CONTEXTS - 1) / CONTEXTS_PER_OCTAVE
 _IS_DETAIL = (torch.arange(CHANNELS) >= LEVELS)[:, None, None]
 _DEAD_ZONE = torch.where(_IS_DETAIL, (1 - ROUNDING) ** 4, 1e-12)
 _LEAST_COST = 0.03  # bits a sample: keeps flat crops from ruling the loss
+# Bits for each square step that the analysis's branch moves a latent. Within the dead zone a move is otherwise free,
+# and in a long run the quiet channels drift to its edge and spill over.
+_TETHER = 0.5
 
 
 class Costs(NamedTuple):
@@ -112,7 +115,8 @@ class Autoencoder(nn.Module):
         The means are left unrounded: rounded ones would drift freely until they tipped over, at great cost.
         """
         mixing = self.transform.mixing()
-        latents = self.transform.analyse(pixels, quality, mixing)
+        linear = self.transform.project(pixels, quality, mixing)
+        latents = self.transform.before(linear)
         (soft, slope), hard = _softened(latents.detach()), rounded(latents.detach())
         change = (latents - latents.detach()) * slope
         side = self.side(latents.detach())
@@ -128,5 +132,6 @@ class Autoencoder(nn.Module):
         bits = (nats + pull - pull.detach()) / math.log(2) / pixels[0].numel()
         decoded = self.synthesise(hard + change, sent.detach(), quality, mixing)
         error = (decoded - pixels).square().mean((1, 2, 3)) * (PEAK / torch.tensor(STEPS)[quality]) ** 2
-        loss = (bits + ERROR_WEIGHT * error + _LEAST_COST).log().mean()
+        tether = _TETHER * (latents - linear).square().mean((1, 2, 3))
+        loss = (bits + ERROR_WEIGHT * error + tether + _LEAST_COST).log().mean()
         return Costs(loss, bits.detach() * len(pixels[0]), error.detach())

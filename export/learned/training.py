@@ -17,7 +17,7 @@ from export.registry import Job
 from export.scenes import Scenes
 from onboard.codecs.learned.shape import CHANNEL_AR, JOINT_AR, QUALITIES, VECTOR_PRIOR
 
-DEFAULT_STEPS = 1500
+DEFAULT_STEPS = 10_000
 _MARKS = {"prior.second": CHANNEL_AR, "prior.join": JOINT_AR, "prior.layers": VECTOR_PRIOR}  # in a model's state
 _BATCH, _SORTING_CROPS, _MAX_COUNTED_BATCHES = 12, 200, 400
 _QUALITIES = torch.arange(_BATCH) % QUALITIES

@@ -99,11 +99,14 @@ class Transform(nn.Module):
         lengths = (undone @ self.basis.view(-1, CELL, CELL) @ undone.T).view(CHANNELS, -1).norm(dim=1)
         return (self.log_gains.exp() * lengths * PEAK / torch.tensor(STEPS)[:, None])[..., None, None]
 
-    def analyse(self, pixels: Tensor, quality: Tensor, mixing: Tensor) -> Tensor:
+    def project(self, pixels: Tensor, quality: Tensor, mixing: Tensor) -> Tensor:
+        """The linear part of the analysis."""
         lapped = _lap(pixels - MIDDLE / PEAK, self.filter())
         cells = lapped.unflatten(3, (-1, CELL)).unflatten(2, (-1, CELL)).permute(0, 2, 4, 1, 3, 5).flatten(3)
-        latents = (cells @ mixing.flatten(1).T).permute(0, 3, 1, 2) * self.gains()[quality]
-        return self.before(latents)
+        return (cells @ mixing.flatten(1).T).permute(0, 3, 1, 2) * self.gains()[quality]
+
+    def analyse(self, pixels: Tensor, quality: Tensor, mixing: Tensor) -> Tensor:
+        return self.before(self.project(pixels, quality, mixing))
 
     def synthesise(self, latents: Tensor, quality: Tensor, mixing: Tensor) -> Tensor:
         cells = (self.after(latents) / self.gains()[quality]).permute(0, 2, 3, 1) @ mixing.flatten(1)
