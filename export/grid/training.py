@@ -22,7 +22,7 @@ from onboard import tables, tokens
 from onboard.codecs.grid import shape
 from onboard.codecs.grid.spec import Grid
 
-DEFAULT_STEPS = 120
+DEFAULT_STEPS = 1000
 _CROPS, _ROOM = 160, 50_000  # crops a step, and the most records that they may give
 _DESCENTS, _RUNS, _RUN_RECORDS = 50, 64, 8  # descents a step; a batch is so many runs of records of one set
 _SHARED_RATE, _OWN_RATE, _OWN_DECAY = 4e-3, 1.5e-3, 0.05
