@@ -47,7 +47,7 @@ _DEFINITION = re.compile(r"(?m)^(define [^@\n]*@\"?(_ZN7onboard[^(\"]*).*\))\s*$
 class Stage(NamedTuple):
     modules: tuple[str, ...]
     product: str = "pairs"
-    count: int = 0  # of those a sample
+    per_sample: int = 0
 
 
 COMMON = {"rANS": Stage(("rans",)), "CRC": Stage(("crc",)), "taking rows": Stage(("intake",))}
@@ -128,7 +128,7 @@ def report(codec: str, encode: Callable[[], object], samples: int, costs: dict[s
     print(f"{codec}: {whole:.2f} ns a sample")
     for name, count in shares.most_common():
         share, stage = count / hits.total(), STAGES[codec].get(name)
-        floor = f"  floor {stage.count * costs[stage.product]:.2f} ns" if stage and stage.count else ""
+        floor = f"  floor {stage.per_sample * costs[stage.product]:.2f} ns" if stage and stage.per_sample else ""
         print(f"  {name:30}{share:6.1%}{share * whole:6.2f} ns{floor}", flush=True)
 
 
