@@ -47,6 +47,17 @@ def test_a_model_codes_well_from_its_first_steps(trained):
         onboard.decode(data)
 
 
+def test_a_move_that_rounding_hides_is_still_pulled_back():
+    """Such moves would otherwise add up over a long run, until quiet channels cost bits."""
+    from export.learned.autoencoder import Autoencoder
+
+    torch.manual_seed(0)
+    model, move = Autoencoder("channel-ar"), torch.tensor(0.02, requires_grad=True)
+    model.transform.before.register_forward_hook(lambda _, __, latents: latents + move * (latents.abs() < 0.01))
+    model(torch.full((1, 3, 16, 32), 0.4), torch.tensor([1])).loss.backward()
+    assert move.grad > 1e-3
+
+
 def test_the_graphs_are_the_model(trained, tmp_path):
     from export.learned import graphs
 
