@@ -31,7 +31,8 @@ def mutant(codec, number, donors):
     return mutate(random, random.choice(corpus(codec)), random.choice(corpus(random.choice(donors))))
 
 
-def _check_image(image, valid, info):
+def _check_image(image, valid, info, discarded=False):
+    assert not (valid & discarded).any()
     assert image.shape[:2] == valid.shape and image.dtype == info.dtype
     assert image.shape[1] == info.width and np.atleast_3d(image).shape[2] == info.bands
     if image.itemsize <= 2 and image.dtype.kind != "f":
@@ -44,8 +45,7 @@ def _check_image(image, valid, info):
 
 def _recover(data, random):
     result = onboard.recover(data, max_bytes=CEILING, threads=random.choice((1, 1, 1, 2)))
-    assert not (result.valid & result.discarded).any()
-    return result.image, result.valid | result.discarded, result.info
+    return result.image, result.valid, result.info, result.discarded
 
 
 def _repair(data, random):
@@ -84,7 +84,7 @@ def _to_file(data, random):
 
 
 def _attempt(reader, data, random):
-    """What the reader returned; False if it refused the stream."""
+    """What the reader returned; False if it refused the stream. Checks come after, as their arrays would be traced."""
     tracemalloc.start()
     try:
         with warnings.catch_warnings():
@@ -107,7 +107,8 @@ def trial(data, number):
     """How `recover` fared: "refused", "gaps" or "whole". Raises whatever a reader should not have."""
     random = Random(number)
     recovered = _attempt(_recover, data, random)
+    whole = recovered and (recovered[1] | recovered[3]).all()
     reader = random.choices((_decode, _in_pieces, _repair, _previewed, _to_file), (8, 8, 2, 4, 2))[0]
     if (other := _attempt(reader, data, random)) and recovered and reader is _decode:
-        assert recovered[1].all() and np.array_equal(other[0], recovered[0], equal_nan=True)
-    return "refused" if not recovered else "whole" if recovered[1].all() else "gaps"
+        assert whole and np.array_equal(other[0], recovered[0], equal_nan=True)
+    return "refused" if not recovered else "whole" if whole else "gaps"
