@@ -1,6 +1,7 @@
 import re
 
 import numpy as np
+import pytest
 
 from onboard import native
 from onboard.codecs.registry import CODECS
@@ -12,9 +13,9 @@ from tests.support.scenes import uniform_noise
 GUARD = 0xA5
 
 
-def test_an_encoder_needs_no_python_no_floats_and_no_globals():
-    """The C library's build holds every flight codec to the same."""
-    code = run_compiler("onboard.codecs.pyramid.encoder", "ir").decode()
+@pytest.mark.parametrize("package", sorted({spec.package for spec in CODECS.values()}))
+def test_the_encoder_needs_no_python_no_floats_and_no_globals(package):
+    code = run_compiler(f"{package}.encoder", "ir").decode()
     assert re.search(r"(?m)^define .*@push\(", code)
     needed = re.findall(r'(?m)^(?:declare .*?@|@(?=\S+ = external))"?([\w.]+)', code)
     assert needed and all(name.startswith("llvm.") for name in needed)
