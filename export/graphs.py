@@ -67,7 +67,7 @@ def read_graphs(path: Path) -> tuple[str, dict[str, onnx.ModelProto]]:
     if not path.exists():
         raise ModelError(f"{path} does not exist; give a model's ONNX file or its folder")
     own = {file: _read(file) for file in (sorted(path.glob("*.onnx")) if path.is_dir() else [path])}
-    codecs = {_codec_of(model) for model in own.values()} - {""}
+    codecs = {codec_of(model) for model in own.values()} - {""}
     if not codecs:
         raise ModelError(
             f"{path} holds no codec's graphs; make them with `onboard train`, or for a network add --calibrate FOLDER"
@@ -75,10 +75,10 @@ def read_graphs(path: Path) -> tuple[str, dict[str, onnx.ModelProto]]:
     if len(codecs) > 1:
         raise ModelError(f"{path} holds graphs of {' and '.join(sorted(codecs))}; name one of a model's files")
     beside = [] if path.is_dir() else [_read(file) for file in sorted(path.parent.glob("*.onnx"), reverse=True)]
-    return min(codecs), {model.graph.name: model for model in (*beside, *own.values()) if _codec_of(model) in codecs}
+    return min(codecs), {model.graph.name: model for model in (*beside, *own.values()) if codec_of(model) in codecs}
 
 
-def _codec_of(model: onnx.ModelProto) -> str:
+def codec_of(model: onnx.ModelProto) -> str:
     return next((entry.value for entry in model.metadata_props if entry.key == CODEC_KEY), "")
 
 

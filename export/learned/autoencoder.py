@@ -1,7 +1,6 @@
 """A whole model, and what it costs in bits and error."""
 
 import math
-from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -33,12 +32,6 @@ _LEAST_COST = 0.03  # bits a sample: keeps flat crops from ruling the loss
 # Bits for each square step that the analysis's branch moves a latent. Within the dead zone a move is otherwise free,
 # and in a long run the quiet channels drift to its edge and spill over.
 _TETHER = 0.5
-
-
-class Costs(NamedTuple):
-    loss: Tensor
-    bits: Tensor  # a pixel
-    error: Tensor  # the mean square, in steps
 
 
 def segments(tensor: Tensor, rows: int) -> Tensor:
@@ -109,8 +102,8 @@ class Autoencoder(nn.Module):
             latents = latents + functional.pad(moves, (0, 0, 0, 0, LEVELS, 0))
         return self.transform.synthesise(latents, quality, mixing)
 
-    def forward(self, pixels: Tensor, quality: Tensor) -> Costs:
-        """The priors learn from the real symbols, and the transform from their softened form.
+    def forward(self, pixels: Tensor, quality: Tensor) -> Tensor:
+        """The loss. The priors learn from the real symbols, and the transform from their softened form.
 
         The means are left unrounded: rounded ones would drift freely until they tipped over, at great cost.
         """
@@ -133,5 +126,4 @@ class Autoencoder(nn.Module):
         decoded = self.synthesise(hard + change, sent.detach(), quality, mixing)
         error = (decoded - pixels).square().mean((1, 2, 3)) * (PEAK / torch.tensor(STEPS)[quality]) ** 2
         tether = _TETHER * (latents - linear).square().mean((1, 2, 3))
-        loss = (bits + ERROR_WEIGHT * error + tether + _LEAST_COST).log().mean()
-        return Costs(loss, bits.detach() * len(pixels[0]), error.detach())
+        return (bits + ERROR_WEIGHT * error + tether + _LEAST_COST).log().mean()

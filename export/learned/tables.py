@@ -7,7 +7,7 @@ import numpy as np
 import onnx
 from numpy.typing import ArrayLike, NDArray
 
-from export.graphs import CODEC_KEY, constants
+from export.graphs import codec_of, constants
 from export.network.conversion import convert
 from onboard import tokens
 from onboard.codecs.learned import shape
@@ -79,7 +79,7 @@ def _prior(codec: str, model: onnx.ModelProto, side_channels: int) -> NDArray[np
 
 
 def arrays_from(graphs: Mapping[str, onnx.ModelProto]) -> Arrays:
-    codec = next(entry.value for model in graphs.values() for entry in model.metadata_props if entry.key == CODEC_KEY)
+    codec = codec_of(next(iter(graphs.values())))
     sizes, given = _sizes(codec, graphs), constants(graphs["tables"]) if "tables" in graphs else {}
     plain = logistic_tables([*range(shape.CONTEXTS), *[SIDE_CONTEXT] * sizes.side_channels])
     weights = given.get("probabilities", plain)

@@ -38,9 +38,7 @@ def train(job: Job) -> None:
     crops = Crops(Scenes(job.scenes))
     model = Autoencoder(job.codec, crops.draw(np.random.default_rng(job.seed), _SORTING_CROPS))
     checkpoint = Checkpoint(job, model)
-    descend(
-        job, checkpoint, "networks", _rates(model), lambda _, random: model(crops.draw(random, _BATCH), _QUALITIES).loss
-    )
+    descend(job, checkpoint, "networks", _rates(model), lambda _, random: model(crops.draw(random, _BATCH), _QUALITIES))
 
     def batches() -> Iterator[tuple[Tensor, Tensor]]:
         random = np.random.default_rng([job.seed, job.steps])

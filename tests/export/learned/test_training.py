@@ -54,7 +54,7 @@ def test_a_move_that_rounding_hides_is_still_pulled_back():
     torch.manual_seed(0)
     model, move = Autoencoder("channel-ar"), torch.tensor(0.02, requires_grad=True)
     model.transform.before.register_forward_hook(lambda _, __, latents: latents + move * (latents.abs() < 0.01))
-    model(torch.full((1, 3, 16, 32), 0.4), torch.tensor([1])).loss.backward()
+    model(torch.full((1, 3, 16, 32), 0.4), torch.tensor([1])).backward()
     assert move.grad > 1e-3
 
 
