@@ -20,7 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import onboard
-from benchmarks.common import Image, colour_pictures, folder_parser, geometric_mean, rmse
+from benchmarks.common import Image, colour_pictures, folder_parser, geometric_mean, mirrored, rmse
 from firmware_sim.sweep.peers import jpeg, jpeg_2000
 
 Curve = NDArray[np.float64]  # a row for each setting, or for each PSNR
@@ -100,9 +100,8 @@ def _growth(name: str, image: Image) -> float:
 
 def resident_mib(name: str, picture: Image) -> float:
     """What a fresh process grows by as it encodes, with the libraries that it loads for that."""
-    image = np.pad(picture, [(0, size) for size in (*MEMORY_SHAPE[:2], 0)], "symmetric")
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_growth, name, image[: MEMORY_SHAPE[0], : MEMORY_SHAPE[1]].copy()).result()
+        return pool.submit(_growth, name, mirrored(picture, *MEMORY_SHAPE[:2])).result()
 
 
 def summary(pictures: list[dict[str, Curve]], name: str, sample: Image) -> dict[str, float]:

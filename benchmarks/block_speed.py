@@ -13,7 +13,7 @@ import numpy as np
 
 import onboard
 from benchmarks.block_scenes import BLOCK_CODECS, read_scenes, second_band
-from benchmarks.common import Image, folder_parser, least_seconds
+from benchmarks.common import Image, folder_parser, least_seconds, mirrored
 from firmware_sim.sweep.peers import PEERS, htj2k
 from firmware_sim.sweep.scene import Scene
 from onboard import models
@@ -26,8 +26,7 @@ ARENA_GOAL = 256 << 10
 
 
 def full_size(image: Image) -> Image:
-    part = np.atleast_3d(image)[:ROWS, :COLUMNS, :MOST_BANDS]
-    return np.pad(part, ((0, ROWS - len(part)), (0, COLUMNS - part.shape[1]), (0, 0)), mode="symmetric").squeeze()
+    return mirrored(np.atleast_3d(image)[..., :MOST_BANDS], ROWS, COLUMNS).squeeze()
 
 
 def htj2k_at_a_quarter(image: Image) -> Callable[[], object]:

@@ -6,7 +6,7 @@ import numpy as np
 
 import onboard
 from benchmarks.cloud_scores import COLOURS, colour_scenes
-from benchmarks.common import activity, folder_parser, geometric_mean, speed_ratio
+from benchmarks.common import activity, folder_parser, geometric_mean, mirrored, speed_ratio
 from onboard.screening.screen import Screen
 
 WIDTH, HEIGHT = 2048, 256
@@ -16,8 +16,7 @@ def main() -> None:
     ratios: dict[int, list[float]] = {3: [], 4: []}
     for path, scene, names in colour_scenes([folder_parser(__doc__).parse_args().folder]):
         for chosen in [COLOURS] + [(*COLOURS, "nir")] * ("nir" in names):
-            bands = scene[:HEIGHT, :WIDTH, [names.index(name) for name in chosen]]
-            image = np.pad(bands, ((0, HEIGHT - len(bands)), (0, WIDTH - bands.shape[1]), (0, 0)), mode="symmetric")
+            image = mirrored(scene[..., [names.index(name) for name in chosen]], HEIGHT, WIDTH)
             plain = partial(onboard.encode, image, step=activity(image))
             ratios[len(chosen)].append(speed_ratio(plain, partial(plain, mask="auto", band_names=chosen)))
             print(f"{path.stem}, {len(chosen)} bands: {ratios[len(chosen)][-1]:.2f} times as long")

@@ -4,7 +4,7 @@ import argparse
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -51,6 +51,12 @@ def middle(image: Image, rows: int, columns: int) -> Image:
     return image[top : top + rows, left : left + columns]
 
 
+def mirrored(image: Image, rows: int, columns: int, mode: Literal["symmetric", "reflect"] = "symmetric") -> Image:
+    """Cut or mirrored to this size."""
+    part = image[:rows, :columns]
+    return np.pad(part, ((0, rows - len(part)), (0, columns - part.shape[1]), (0, 0)), mode)
+
+
 def rmse(image: Image, other: Image) -> float:
     return float(np.sqrt(np.mean((image.astype(np.float64) - other.reshape(image.shape)) ** 2)))
 
@@ -69,13 +75,15 @@ def geometric_mean(values: ArrayLike) -> float:
     return float(np.exp(np.log(values).mean()))
 
 
-def least_seconds(jobs: Sequence[Callable[[], object]], rounds: int) -> NDArray[np.float64]:
-    """Each job's least processor time. They take turns, so that a busy machine slows them alike."""
+def least_seconds(
+    jobs: Sequence[Callable[[], object]], rounds: int, clock: Callable[[], float] = time.process_time
+) -> NDArray[np.float64]:
+    """Each job's least time. They take turns, so that a busy machine slows them alike."""
     times = np.empty((rounds, len(jobs)))
     for turn, index in np.ndindex(times.shape):
-        start = time.process_time()
+        start = clock()
         jobs[index]()
-        times[turn, index] = time.process_time() - start
+        times[turn, index] = clock() - start
     return np.asarray(times.min(axis=0))
 
 

@@ -27,7 +27,7 @@ import numpy as np
 from elftools.elf.elffile import ELFFile
 
 import onboard
-from benchmarks.common import activity, least_seconds, read_image
+from benchmarks.common import activity, least_seconds, mirrored, read_image
 from firmware_sim.scenes import DEMO_BIT_DEPTH, DEMO_SCENE
 from onboard import native
 from onboard.codecs.adaline.shape import INPUTS
@@ -136,7 +136,7 @@ def main() -> None:
     if not shutil.which("perf"):
         raise SystemExit("this needs Linux's perf; on Debian, install linux-perf")
     small, costs = read_image(DEMO_SCENE), limits()
-    image = np.pad(small, ((0, ROWS - len(small)), (0, COLUMNS - small.shape[1]), (0, 0)), "reflect")
+    image = mirrored(small, ROWS, COLUMNS, "reflect")
     for name, meaning in PRODUCTS.items():
         print(f"{meaning}: {costs[name]:.4f} ns")
     copying = least_seconds([partial(np.copyto, np.empty_like(image), image)], ROUNDS)[0]
